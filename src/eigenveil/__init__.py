@@ -1,0 +1,1 @@
+"""A simulator of private eigenvector computation and PCA."""

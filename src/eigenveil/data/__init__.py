@@ -1,0 +1,1 @@
+"""Reading each party's table and lining the tables up."""

@@ -1,0 +1,51 @@
+"""What the readers hand to the simulator: each party's numbers, checked and lined up."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Chunked:
+    """A matrix too large for memory. Each call of `chunks` reads it anew, in blocks of rows."""
+
+    shape: tuple[int, int]
+    chunks: Callable[[], Iterator[Floats]]
+
+
+Matrix: TypeAlias = "Floats | csr_array[np.float64] | Chunked"
+
+
+@dataclass(frozen=True)
+class Holding:
+    """One party's data: a row for each sample, a column for each feature that it holds.
+
+    The values are float64 within the limits. NaN marks a missing value, and occurs only under
+    `missing = "mean"`. They may be the caller's own memory, so nothing writes to them.
+    """
+
+    values: Matrix
+    ids: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Every party's holding, in party order.
+
+    In a sample split each holding has all of `features`, in that order. In a feature split
+    `features` is the holdings' columns side by side, and their rows correspond.
+    """
+
+    features: tuple[str, ...]
+    holdings: dict[str, Holding]
+    warnings: tuple[str, ...] = ()
+    named: bool = True
+    """False when the feature names were made up because the data had none."""

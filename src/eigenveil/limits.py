@@ -1,0 +1,25 @@
+"""What eigenveil refuses, before it spends time or memory. docs/scenarios.md lists these."""
+
+PARTIES = 1_000
+ROWS = 2**32
+COLUMNS = 1_000_000
+SHARED_SIDE = 10_000_000
+"""The longest vector that the paper's protocol sends in a round."""
+BLIND_SIDE = 2_048
+"""The largest matrix that the blind protocol squares."""
+
+LARGEST_MAGNITUDE = 1e40
+SMALLEST_MAGNITUDE = 1e-40
+"""Data that is not all zero must reach this somewhere (under `standardize`, in each column)."""
+
+SECURE_KEY_BITS = 2_048
+SHORTEST_KEY_BITS = 256
+LONGEST_KEY_BITS = 8_192
+
+ROUNDS = 10_000_000
+SQUARINGS = 60
+NAME_LENGTH = 100
+SCENARIO_BYTES = 2**22
+
+TABLE_BYTES = 2**33
+"""The most memory that one party's table may take once read."""

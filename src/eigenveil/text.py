@@ -1,0 +1,66 @@
+"""Keeping users' text as text: on a terminal, in a CSV cell, in a file name."""
+
+import difflib
+import hashlib
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+_DEVICES = {"con", "prn", "aux", "nul"} | {f"{d}{i}" for d in ("com", "lpt") for i in range(10)}
+_LONGEST_STEM = 120
+
+
+def printable(text: str) -> str:
+    """Spell out control and direction characters, so that none acts on a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        c.encode("unicode_escape").decode() if unicodedata.category(c) in _INVISIBLE else c
+        for c in text
+    )
+
+
+def csv_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" + printable(text) if risky else printable(text)
+
+
+def file_stem(name: str) -> str:
+    """A file name, without extension, that stays in its folder and differs for each name."""
+
+    def escaped(character: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in character.encode(errors="surrogatepass"))
+
+    stem = "".join(c if c.isalnum() or c in "-_ .()" else escaped(c) for c in name)
+    if stem.startswith((".", "-", " ")) or stem.partition(".")[0].casefold() in _DEVICES:
+        stem = escaped(stem[0]) + stem[1:]
+    if len(stem.encode()) > _LONGEST_STEM:
+        stem = f"{stem[:24]}~{hashlib.sha256(stem.encode()).hexdigest()[:16]}"
+    return stem
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """Join names as a sentence does: "a, b and c", or "a, b and 7 more"."""
+    items = list(names)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them when none is near."""
+    known = list(choices)
+    near = difflib.get_close_matches(word.casefold(), known, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return f"The choices are {listed(map(repr, known), most=20)}."
+
+
+def byte_size(count: float) -> str:
+    """A number of bytes as people write it: "3.2 MB"."""
+    for unit in ("B", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} TB"
