@@ -23,3 +23,13 @@ SCENARIO_BYTES = 2**22
 
 TABLE_BYTES = 2**33
 """The most memory that one party's table may take once read."""
+SPARSE_ROWS = 100_000_000
+"""Every row of a sparse matrix costs memory, even an empty one."""
+LINE_LENGTH = 2**26
+"""The most characters on one line of a text file."""
+SHEET_CELLS = 50_000_000
+"""The largest rectangle that the filled cells of a worksheet may span."""
+EXPANSION = 200
+"""How many times larger than the file a workbook may be once unpacked."""
+FREE_EXPANSION_BYTES = 2**26
+"""Up to this size, a file may expand by any factor."""

@@ -14,6 +14,7 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     header: bool | None = None
     skip_rows: int | None = None
     sheet: str | int | None = None
+    id_column: str | None = None
     drop: tuple[str, ...] = ()
 
 

@@ -1,0 +1,136 @@
+"""Reading .npy, .npz and Matrix Market files. What a header claims is checked first."""
+
+import math
+import warnings
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from eigenveil.data.arrays import check_sparse, read_memory
+from eigenveil.data.table import Source, Table, counted, quoted, quoted_list
+
+_MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
+
+
+def read_npy(source: Source, path: Path) -> Table:
+    with source.reading("a NumPy file"), path.open("rb") as file:
+        source.check_bytes(_claimed_bytes(source, file, path.stat().st_size))
+        file.seek(0)
+        array = npy.read_array(file, allow_pickle=False)
+    return read_memory(source, array)
+
+
+def read_npz(source: Source, path: Path) -> Table:
+    """A matrix from `scipy.sparse.save_npz`, or the only array from `numpy.savez`."""
+    with source.reading("an npz file"):
+        with zipfile.ZipFile(path) as archive:
+            size = 0
+            for member in archive.infolist():
+                with archive.open(member) as file:
+                    size += _claimed_bytes(source, file, member.file_size)
+            source.check_bytes(size)
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if {"format", "shape", "data"} <= set(arrays.files):
+                from scipy.sparse import load_npz
+
+                rows, columns = map(int, arrays["shape"])
+                check_sparse(source, rows, columns, 0)
+                data = load_npz(path)
+            elif len(arrays.files) == 1:
+                data = arrays[arrays.files[0]]
+            else:
+                raise source.error(
+                    f"it holds the arrays {quoted_list(arrays.files)}. Save the table alone, with "
+                    "numpy.save or scipy.sparse.save_npz."
+                )
+    return read_memory(source, data)
+
+
+def _claimed_bytes(source: Source, file: IO[bytes], size: int) -> int:
+    """The memory that an array will take as float64, if `size` bytes can hold it."""
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        raise source.error(
+            "it holds pickled Python objects, which are never loaded. Save it with a numeric type."
+        )
+    count = math.prod(shape)
+    if count * dtype.itemsize > size - file.tell():
+        raise source.error(f"it is cut short or damaged: too small for its shape, {shape}.")
+    return count * max(8, dtype.itemsize)
+
+
+def read_matrix_market(source: Source, path: Path) -> Table:
+    """NumPy parses the entries, because SciPy's reader would take "1,5" for 1 without a word."""
+    with source.reading("a Matrix Market file"), path.open(encoding="latin-1") as file:
+        banner = file.readline(1024).lower().split()
+        kind, layout, field, symmetry = [*banner[1:], "", "", "", ""][:4]
+        is_sparse = layout == "coordinate"
+        if not (kind == "matrix" and (is_sparse or layout == "array")) or not (
+            field in _FIELDS and symmetry in _MIRROR_SIGNS
+        ):
+            shown = quoted(" ".join(banner[1:]))
+            raise source.error(f"{shown} is not a matrix of real numbers.", "line 1")
+        sizes = next((line for line in file if line.strip() and not line.startswith("%")), "")
+        if len(sizes.split()) != 2 + is_sparse or not all(map(str.isdecimal, sizes.split())):
+            raise source.error(f"{quoted(sizes.strip())} is not the size of a matrix.")
+        rows, columns, *rest = map(int, sizes.split())
+        sign = _MIRROR_SIGNS[symmetry]
+        if sign and rows != columns:
+            raise source.error(f"it is said to be {symmetry}, but is not square.")
+        if is_sparse:
+            check_sparse(source, rows, columns, rest[0])
+            entries = _entries(source, file, rest[0], 2 if field == "pattern" else 3)
+            data = _from_coordinates(source, entries, (rows, columns), sign)
+        else:
+            source.check_dense(rows, columns)
+            count = rows * (rows + sign) // 2 if sign else rows * columns
+            data = _from_columns(_entries(source, file, count, 1).ravel(), (rows, columns), sign)
+    return read_memory(source, data)
+
+
+def _entries(source: Source, file: IO[str], count: int, width: int) -> Any:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # "No data" is fine.
+        entries = np.loadtxt(file, comments="%", ndmin=2)
+    if len(entries) != count or (count and entries.shape[1] != width):
+        raise source.error(
+            f"its header promises {counted(count, 'line')} of {counted(width, 'number')}, but "
+            f"it has {counted(len(entries), 'line')} of {entries.shape[1]}."
+        )
+    return entries.reshape(count, width)
+
+
+def _from_coordinates(source: Source, entries: Any, shape: tuple[int, int], sign: int) -> Any:
+    from scipy.sparse import coo_array
+
+    places = entries[:, :2]
+    outside = ~((places >= 1) & (places <= shape) & (places == np.floor(places))).all(axis=1)
+    if outside.any():
+        index = int(outside.argmax())
+        raise source.error(
+            f"({places[index, 0]:g}, {places[index, 1]:g}) is no place in a {shape[0]} x "
+            f"{shape[1]} matrix. Rows and columns count from 1.",
+            f"entry {index + 1}",
+        )
+    row, column = places.T.astype(np.int32) - 1
+    values = entries[:, 2] if entries.shape[1] == 3 else np.ones(len(entries))
+    if sign:
+        off = row != column
+        row, column = np.r_[row, column[off]], np.r_[column, row[off]]
+        values = np.r_[values, sign * values[off]]
+    return coo_array((values, (row, column)), shape=shape).tocsr()
+
+
+def _from_columns(values: Any, shape: tuple[int, int], sign: int) -> Any:
+    if not sign:
+        return values.reshape(shape, order="F")
+    matrix = np.zeros(shape)
+    column, row = np.triu_indices(shape[0], k=int(sign < 0))
+    matrix[column, row] = sign * values
+    matrix[row, column] = values
+    return matrix

@@ -1,0 +1,161 @@
+"""Taking data that is already in memory: arrays, lists, sparse matrices and Dask arrays."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from eigenveil import limits
+from eigenveil.data.cells import label_of
+from eigenveil.data.columns import assign_roles
+from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.data.frames import read_columns, read_frame
+from eigenveil.data.matrices import CHUNK_BYTES, chunk_rows, column, take_columns
+from eigenveil.data.table import Source, Table, array_row, counted
+
+_LARGEST_DASK_BLOCK = 8 * CHUNK_BYTES
+
+
+def read_memory(source: Source, data: Any) -> Table:
+    """The table in `data`, which is never written to. Its own library is already imported."""
+    sparse = sys.modules.get("scipy.sparse")
+    if sparse and sparse.issparse(data):
+        return matrix_table(source, _sparse(source, data))
+    if hasattr(data, "__dask_graph__"):
+        return matrix_table(source, _chunked(source, data))
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        return read_frame(source, data)
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        return read_columns(source, data.dtype.names, [data[name] for name in data.dtype.names])
+    names = getattr(data, "column_names", getattr(data, "columns", None))
+    if isinstance(data, Mapping) or names is not None:
+        with source.reading("named columns"):
+            keys = list(data if names is None else names)
+            columns = [_array(data[key]) for key in keys]
+        return read_columns(source, [label_of(key) for key in keys], columns)
+
+    if isinstance(data, list | tuple):
+        _check_lengths(source, data)
+    with source.reading("an array"):
+        array = _array(data)
+    if array.ndim == 0:
+        raise source.error(
+            f"a {type(data).__name__} is not a table. Give an array, a list of rows, a sparse "
+            "matrix, a DataFrame or a Dask array."
+        )
+    _check_axes(source, array.shape)
+    source.check_dense(*array.shape)
+    if array.dtype.kind in "OUT":
+        return read_columns(source, None, list(array.T))
+    _check_dtype(source, array.dtype)
+    return matrix_table(source, _floats(array))
+
+
+def matrix_table(source: Source, values: Matrix) -> Table:
+    """A matrix as a table, whose columns `drop` and `id_column` know as x1, x2 and so on."""
+    roles = assign_roles(source, None, values.shape[1])
+    ids = None if roles.id is None else [label_of(cell) for cell in column(values, roles.id)]
+    names = [roles.names[c] for c in roles.candidates]
+    return Table(source, take_columns(values, roles.candidates), names, False, roles.names, ids)
+
+
+def check_sparse(source: Source, rows: int, columns: int, entries: int) -> None:
+    source.check_shape(rows, columns)
+    if rows > limits.SPARSE_ROWS:
+        raise source.error(
+            f"it has {counted(rows, 'row')}, and the limit for a sparse matrix is "
+            f"{limits.SPARSE_ROWS:,}."
+        )
+    source.check_bytes(16 * entries + 8 * rows)
+
+
+def _array(data: Any) -> Any:
+    if isinstance(data, np.ma.MaskedArray):
+        return data
+    array = np.asarray(data)
+    # NumPy would turn the numbers of a list into text if there is any text among them.
+    return np.array(data, dtype=object) if array.dtype.kind == "U" else array
+
+
+def _floats(array: Any) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.astype(np.float64).filled(np.nan)
+        return np.asarray(array, dtype=np.float64, order="C")
+
+
+def _check_lengths(source: Source, rows: list[Any] | tuple[Any, ...]) -> None:
+    if not rows:
+        raise source.error("it has no rows.")
+    lengths = [len(row) if isinstance(row, list | tuple) else None for row in rows]
+    for index, length in enumerate(lengths):
+        if length is not None and lengths[0] is not None and length != lengths[0]:
+            cause = f"it has {counted(length, 'value')}, but the first row has {lengths[0]}."
+            raise source.error(cause, array_row(index))
+
+
+def _check_axes(source: Source, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        advice = " Use reshape(-1, 1) for one feature, or reshape(1, -1) for one sample."
+        raise source.error(
+            f"it has the shape {shape}, but needs two axes: samples and features."
+            + (advice if len(shape) == 1 else "")
+        )
+
+
+def _check_dtype(source: Source, dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "biuf":
+        raise source.error(f"it holds values of the type {dtype.name}, not real numbers.")
+
+
+def _sparse(source: Source, matrix: Any) -> Matrix:
+    from scipy.sparse import csr_array
+
+    _check_axes(source, matrix.shape)
+    _check_dtype(source, matrix.dtype)
+    check_sparse(source, matrix.shape[0], matrix.shape[1], matrix.nnz)
+    # Always a copy, since SciPy sorts and sums a matrix's entries in place when it sees fit.
+    with source.reading("a sparse matrix"), np.errstate(over="ignore", invalid="ignore"):
+        own = matrix.copy()
+        if hasattr(own, "check_format"):
+            own.check_format(full_check=True)
+        values: csr_array[np.float64] = csr_array(own.astype(np.float64, copy=False))
+        values.sum_duplicates()
+    return values
+
+
+def _chunked(source: Source, array: Any) -> Chunked:
+    if not hasattr(array, "compute_chunk_sizes"):
+        raise source.error(
+            "of Dask's collections only an array can be read. Convert a DataFrame with "
+            "to_dask_array(), or write it to a folder of Parquet files."
+        )
+    _check_axes(source, array.shape)
+    _check_dtype(source, array.dtype)
+    if np.isnan(array.shape).any():
+        with source.reading("a Dask array"):
+            array = array.copy().compute_chunk_sizes()
+    rows, columns = map(int, array.shape)
+    source.check_shape(rows, columns)
+    step = chunk_rows(columns)
+    longest = step * (_LARGEST_DASK_BLOCK // CHUNK_BYTES)
+
+    def spans() -> Iterator[tuple[int, int]]:
+        """Small blocks are computed together, and a block is split only if it is huge."""
+        start = stop = 0
+        for height in array.chunks[0]:
+            stop += height
+            if stop - start >= step or stop == rows:
+                yield from ((low, min(low + longest, stop)) for low in range(start, stop, longest))
+                start = stop
+
+    def chunks() -> Iterator[Floats]:
+        for start, stop in spans():
+            with source.reading("a Dask array"):
+                block = array[start:stop].compute()
+            for low in range(0, stop - start, step):
+                part = block[low : low + step]
+                yield _floats(part.toarray() if hasattr(part, "toarray") else part)
+
+    return Chunked((rows, columns), chunks)

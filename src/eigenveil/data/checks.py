@@ -1,0 +1,153 @@
+"""Checking one party's values in a single pass: their range, their gaps, and signs of trouble."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenveil import limits
+from eigenveil.data.columns import name_key
+from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.data.matrices import Indices, blocks
+from eigenveil.data.table import Table, quoted
+from eigenveil.errors import InputError
+
+_ID_NAME = re.compile(
+    r"(.*[ _.-])?id|index|idx|level_0|rowid|row[ _.]?(names?|number|no\.?)?|no\.|nr\.?|#"
+)
+_LEAST_COUNTER_ROWS = 10
+_LEAST_TOTALLED_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a pass over the values found."""
+
+    largest: Floats
+    """Each column's largest magnitude in the rows that stay, or -1 if it has no value there."""
+    incomplete: Indices
+    """The rows that `missing = "drop"` leaves out."""
+
+
+def survey(table: Table) -> Survey:
+    """Refuse a value out of range, or a missing one unless the scenario says what to do."""
+    values = table.values
+    if isinstance(values, np.ndarray | Chunked):
+        return _survey_dense(table, values)
+
+    def cell(entry: int) -> tuple[int, int, float]:
+        row = int(np.searchsorted(values.indptr, entry, side="right")) - 1
+        return row, int(values.indices[entry]), float(values.data[entry])
+
+    magnitudes = np.abs(values.data)
+    if (faulty := _faults(table, magnitudes)).any():
+        raise _refusal(table, *cell(int(faulty.argmax())))
+    gaps = np.isnan(magnitudes)
+    incomplete = np.empty(0, dtype=np.intp)
+    if table.source.options.missing == "drop" and gaps.any():
+        rows = np.repeat(np.arange(values.shape[0]), np.diff(values.indptr))
+        incomplete = np.unique(rows[gaps])
+        magnitudes[np.isin(rows, incomplete)] = 0
+    largest = np.zeros(values.shape[1])
+    np.fmax.at(largest, values.indices, magnitudes)
+    largest[np.bincount(values.indices[gaps], minlength=len(largest)) == values.shape[0]] = -1
+    return Survey(largest, incomplete)
+
+
+def _survey_dense(table: Table, values: Floats | Chunked) -> Survey:
+    largest = np.full(values.shape[1], -1.0)
+    seen = np.zeros(values.shape[1], dtype=bool)
+    incomplete = [np.empty(0, dtype=np.intp)]
+    for start, block in blocks(values):
+        magnitudes = np.abs(block)
+        if (faulty := _faults(table, magnitudes)).any():
+            row, column = divmod(int(faulty.argmax()), block.shape[1])
+            raise _refusal(table, start + row, column, float(block[row, column]))
+        if table.source.options.missing == "drop":
+            gaps = np.isnan(block)
+            seen |= ~gaps.all(axis=0)
+            rows = np.flatnonzero(gaps.any(axis=1))
+            incomplete.append(start + rows)
+            magnitudes[rows] = -1
+        largest = np.fmax(largest, np.fmax.reduce(magnitudes, axis=0, initial=-1))
+    if table.source.options.missing == "drop" and not seen.all():
+        name = table.names[int(seen.argmin())]
+        raise table.source.error(
+            f'column {quoted(name)} has no values, so missing = "drop" would leave no rows. '
+            f"Fill it in, or {table.source.drop_advice(name)}."
+        )
+    return Survey(largest, np.concatenate(incomplete))
+
+
+def _faults(table: Table, magnitudes: Floats) -> NDArray[np.bool_]:
+    if table.source.options.missing == "error":
+        return ~(magnitudes <= limits.LARGEST_MAGNITUDE)
+    return magnitudes > limits.LARGEST_MAGNITUDE
+
+
+def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
+    name = table.names[column]
+    advice = table.source.drop_advice(name)
+    if np.isnan(value):
+        cause = (
+            'the value is missing (empty, NaN or the like). Set missing = "drop" or '
+            f'missing = "mean" under [data], or {advice}.'
+        )
+    else:
+        cause = (
+            f"{value!r} is out of range: the largest magnitude allowed is "
+            f"{limits.LARGEST_MAGNITUDE:g}. Correct or rescale it, or {advice}."
+        )
+    return table.source.error(cause, table.place(row), f"column {quoted(name)}")
+
+
+def check_magnitudes(
+    features: Sequence[str], largest: Floats, standardize: bool, label: str
+) -> None:
+    """Refuse what only all parties' data together shows. `label` names the sources."""
+    if (largest < 0).any():
+        name = quoted(features[int(largest.argmin())])
+        raise InputError(
+            f"{label}: column {name} has no values, so there is no mean to fill it with. "
+            f"Leave it out with drop = [{name}] under [data]."
+        )
+    tiny = (largest > 0) & (largest < limits.SMALLEST_MAGNITUDE)
+    if tiny.any() and (standardize or largest.max() < limits.SMALLEST_MAGNITUDE):
+        column = int(tiny.argmax() if standardize else largest.argmax())
+        raise InputError(
+            f"{label}: column {quoted(features[column])} reaches only {largest[column]:g}, and "
+            f"{'each column' if standardize else 'the data'} must reach "
+            f"{limits.SMALLEST_MAGNITUDE:g} unless it is all zero. Rescale it."
+        )
+
+
+def warn_of_lookalikes(table: Table) -> None:
+    """Point out a feature that looks like a row number, and a last row that looks like a total."""
+    source, values = table.source, table.values
+    for position, name in enumerate(table.names if table.named else ()):
+        if _ID_NAME.fullmatch(name_key(name)) or (position == 0 and _counts_rows(values)):
+            source.warn(
+                f"column {quoted(name)} looks like a row label but is used as a feature. If it is "
+                f"a label, set id_column = {quoted(name)} or {source.drop_advice(name)}."
+            )
+    if not table.named and _counts_rows(values):
+        name = table.names[0]
+        source.warn(
+            f"column {quoted(name)} counts the rows but is used as a feature. If it is a row "
+            f"index, {source.drop_advice(name)}."
+        )
+    if isinstance(values, np.ndarray) and len(values) >= _LEAST_TOTALLED_ROWS:
+        last, sums = values[-1], values[:-1].sum(axis=0)
+        if np.count_nonzero(last) > 1 and np.allclose(last, sums, rtol=1e-6, atol=0):
+            source.warn(
+                f"{table.place(len(values) - 1)} is the sum of the rows above it but is used as a "
+                "sample. If it is a total, delete it."
+            )
+
+
+def _counts_rows(values: Matrix) -> bool:
+    if not isinstance(values, np.ndarray) or len(values) < _LEAST_COUNTER_ROWS:
+        return False
+    return bool(values[0, 0] % 1 == 0 and (np.diff(values[:, 0]) == 1).all())

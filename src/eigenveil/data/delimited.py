@@ -1,0 +1,194 @@
+"""Reading CSV, TSV and other delimited text."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import cast
+
+from eigenveil import limits
+from eigenveil.data.cells import Kind, kind_of
+from eigenveil.data.decoding import detect_encoding
+from eigenveil.data.grid import Grid, read_grid
+from eigenveil.data.layout import Row
+from eigenveil.data.table import Source, Table, quoted
+
+# A tie goes to the earliest: commas also occur inside numbers and prose, and spaces even more.
+_DELIMITERS = "\t;|,"
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_ONE_COLUMN = "\x1f"
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_SAMPLE_LINES = 60
+_SAMPLE_CHARACTERS = 2_000
+
+
+def read_delimited(source: Source, path: Path) -> Table:
+    advice = f"Save it as UTF-8, or set encoding {source.owner}."
+    with path.open("rb") as file:
+        encoding = detect_encoding(file, source.label, source.read.encoding, advice)
+    if encoding.guessed:
+        source.warn(
+            f"it is not UTF-8 and is read as {encoding.name}. If names look wrong, set encoding "
+            f"{source.owner}."
+        )
+    text = _Text(source, path, encoding.name)
+    sample = [line[:_SAMPLE_CHARACTERS] for line in islice(text.content(), _SAMPLE_LINES)]
+    delimiter = _given_delimiter(source) or text.declared or _detect_delimiter(source, sample)
+    # Between bare commas no cell can hold a comma, so nothing hints at another decimal mark.
+    bare = delimiter == "," and not any(
+        '"' in line and _quotes_comma(line) for line in text.lines()
+    )
+    grid = Grid(partial(text.rows, delimiter), "line", "." if bare else None, delimiter != ";")
+    return read_grid(source, grid)
+
+
+class _Text:
+    """A text file that is read line by line, as often as needed."""
+
+    def __init__(self, source: Source, path: Path, encoding: str) -> None:
+        self.source, self.path, self.encoding = source, path, encoding
+        self.declared: str | None = None
+
+    def lines(self) -> Iterator[str]:
+        """Every line. One that is no part of the table is blank, so the others keep their place."""
+        skipped = self.source.read.skip_rows or 0
+        with self.path.open(encoding=self.encoding) as file:
+            for number, line in enumerate(iter(partial(file.readline, limits.LINE_LENGTH), ""), 1):
+                if len(line) == limits.LINE_LENGTH:
+                    cause = f"it reaches the limit of {limits.LINE_LENGTH:,} characters."
+                    raise self.source.error(cause, f"line {number}")
+                if number == 1:
+                    line = line.lstrip("\ufeff")
+                    if declaration := _DECLARATION.fullmatch(line):
+                        self.declared, line = declaration[1], "\n"
+                yield "\n" if number <= skipped or line.startswith(("```", "\x1a")) else line
+
+    def content(self) -> Iterator[str]:
+        return (line.rstrip("\n") for line in self.lines() if line.strip())
+
+    def rows(self, delimiter: str) -> Iterator[Row]:
+        lines = self.lines()
+        if delimiter == _ONE_COLUMN:  # Here an empty pair of quotes is how a gap is written.
+            lines = ("NA" if line.strip() == '""' else line for line in lines)
+        ended = False
+
+        def watched() -> Iterator[str]:
+            nonlocal ended
+            yield from _spaced(lines) if delimiter == " " else lines
+            ended = True
+
+        reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+        number = 1
+        try:
+            for cells in reader:
+                if ended or (reader.line_num > number and _swallows_rows(cells, delimiter)):
+                    raise self.source.error("a quote opens but does not close.", f"line {number}")
+                if cells and (cells[0].strip() or "".join(cells).strip()):
+                    yield Row(number, cast("list[object]", cells))
+                number = reader.line_num + 1
+        except csv.Error as error:
+            raise self.source.error(
+                f"it cannot be split into cells ({error}). Look for a quote that does not close, "
+                f"or set delimiter {self.source.owner}.",
+                f"line {number}",
+            ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell spans what look like whole rows, as between two stray quotes."""
+    return len(cells) > 1 and any(
+        line.count(delimiter) >= len(cells) - 1
+        and any(kind_of(part) is Kind.NUMBER for part in line.split(delimiter))
+        for cell in cells
+        for line in cell.split("\n")[1:]
+        if delimiter != " "
+    )
+
+
+def _quotes_comma(line: str) -> bool:
+    return any("," in inside for inside in line.split('"')[1::2])
+
+
+def _spaced(lines: Iterable[str]) -> Iterator[str]:
+    """Lines whose cells are set apart by any run of white space, less NumPy's comment sign."""
+    for line in lines:
+        yield line.replace("\t", " ").strip().removeprefix("# ") + "\n"
+
+
+def _given_delimiter(source: Source) -> str | None:
+    given = source.read.delimiter
+    if given is None:
+        return None
+    delimiter = _DELIMITER_NAMES.get(given.lower(), given)
+    if len(delimiter) != 1 or delimiter in '"\r\n\0' or delimiter.isalnum():
+        raise source.error(
+            f'delimiter = {quoted(given)} must be one character such as ";", or "tab" or "space".'
+        )
+    return delimiter
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    """Each line by itself, so that a stray quote in one does not hide the rest."""
+    rows = []
+    for line in _spaced(lines) if delimiter == " " else lines:
+        with suppress(csv.Error):
+            rows.extend(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return rows
+
+
+def _count_numbers(rows: list[list[str]]) -> int:
+    return sum(kind_of(cell) is Kind.NUMBER for cells in rows for cell in cells)
+
+
+def _detect_delimiter(source: Source, sample: list[str]) -> str:
+    """The delimiter that splits most lines and sets the most numbers free."""
+    lines = [line for line in sample if not line.startswith("#")] or sample
+    scores: dict[str, int] = {}
+    for delimiter in _DELIMITERS + " ":
+        rows = [cells for cells in _split(lines, delimiter) if len(cells) > 1]
+        numbers = _count_numbers(rows)
+        if not rows or (delimiter == " " and not (numbers and _is_clean(rows))):
+            continue
+        if 2 * len(rows) >= len(lines) or numbers:
+            scores[delimiter] = numbers
+    best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
+    if best == "," and scores.get(" ") == scores[","] and not any(", " in line for line in lines):
+        best = " "
+    return _ONE_COLUMN if _is_one_column(source, lines, best) else best
+
+
+def _is_clean(rows: list[list[str]]) -> bool:
+    """Whether no row of numbers has text with another delimiter in it."""
+    return not any(
+        kind_of(cell) is Kind.TEXT and not set(cell).isdisjoint(_DELIMITERS)
+        for cells in rows
+        if _count_numbers([cells])
+        for cell in cells
+    )
+
+
+def _is_one_column(source: Source, lines: list[str], delimiter: str) -> bool:
+    """Whether the commas or spaces belong to the numbers of a single column, as in "1,5"."""
+    kinds = [kind_of(cells[0]) for cells in _split(lines, _ONE_COLUMN) if cells]
+    if delimiter not in ", " or Kind.NUMBER not in kinds:
+        return False
+    first = kinds.index(Kind.NUMBER)
+    if Kind.TEXT in kinds[first:] or (first and delimiter == "," and "," in lines[first - 1]):
+        return False
+    if source.read.decimal == "," == delimiter:
+        return True
+    widths = {len(cells) for cells in _split(lines[first:], delimiter)}
+    if widths == {1}:
+        return True
+    if not first or len(_split([lines[first - 1]], delimiter)[0]) > 1:
+        return False
+    if 1 in widths or (delimiter == " " and source.read.decimal):
+        return True
+    raise source.error(
+        f"there is one name, {quoted(lines[first - 1])}, above {quoted(lines[first])}, which could "
+        f'be one number or several. Set decimal = "," {source.owner} for one, or '
+        f'delimiter = "{delimiter}" for several.'
+    )

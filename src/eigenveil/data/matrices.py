@@ -1,0 +1,89 @@
+"""Selecting from a matrix, be it dense, sparse or chunked. Chunked selections are lazy."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenveil.data.dataset import Chunked, Floats, Matrix
+
+Indices: TypeAlias = NDArray[np.intp]
+
+CHUNK_BYTES = 2**24
+
+
+def chunk_rows(columns: int) -> int:
+    """How many rows of this width make one chunk."""
+    return max(1, CHUNK_BYTES // (8 * max(1, columns)))
+
+
+def blocks(values: Floats | Chunked) -> Iterator[tuple[int, Floats]]:
+    """Consecutive blocks of rows, each with the index of its first row."""
+    if isinstance(values, Chunked):
+        start = 0
+        for block in values.chunks():
+            yield start, block
+            start += len(block)
+    else:
+        step = chunk_rows(values.shape[1])
+        for start in range(0, len(values), step):
+            yield start, values[start : start + step]
+
+
+def column(values: Matrix, index: int) -> Floats:
+    """One column as a vector."""
+    if isinstance(values, np.ndarray | Chunked):
+        return np.concatenate([np.empty(0), *(b[:, index].copy() for _, b in blocks(values))])
+    return values[:, [index]].toarray().ravel()
+
+
+def take_columns(values: Matrix, order: Sequence[int]) -> Matrix:
+    """The given columns, in the given order."""
+    wanted = list(order)
+    if wanted == list(range(values.shape[1])):
+        return values
+    if isinstance(values, Chunked):
+        shape = (values.shape[0], len(wanted))
+        return Chunked(shape, lambda: (block.take(wanted, axis=1) for block in values.chunks()))
+    if isinstance(values, np.ndarray):
+        return values.take(wanted, axis=1)
+    return values[:, wanted].sorted_indices()
+
+
+def reorder_rows(values: Matrix, order: Indices) -> Matrix:
+    """The rows in another order, which a chunked matrix cannot give."""
+    if isinstance(values, Chunked):
+        raise TypeError("a chunked matrix can only be read in order")
+    return values[order]
+
+
+def drop_rows(values: Matrix, dropped: Indices) -> Matrix:
+    """All rows but the `dropped` ones, which are sorted and distinct."""
+    if not len(dropped):
+        return values
+    if not isinstance(values, Chunked):
+        return values[np.delete(np.arange(values.shape[0]), dropped)]
+
+    def chunks() -> Iterator[Floats]:
+        for start, block in blocks(values):
+            low, high = np.searchsorted(dropped, [start, start + len(block)])
+            if high - low < len(block):
+                yield np.delete(block, dropped[low:high] - start, axis=0) if high > low else block
+
+    return Chunked((values.shape[0] - len(dropped), values.shape[1]), chunks)
+
+
+def slice_rows(values: Matrix, first: int, stop: int) -> Matrix:
+    """The rows from `first` up to `stop`."""
+    if not isinstance(values, Chunked):
+        return values[first:stop]
+
+    def chunks() -> Iterator[Floats]:
+        for start, block in blocks(values):
+            if start + len(block) > first:
+                yield block[max(0, first - start) : stop - start]
+            if start + len(block) >= stop:
+                return
+
+    return Chunked((stop - first, values.shape[1]), chunks)

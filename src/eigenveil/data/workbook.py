@@ -1,0 +1,85 @@
+"""Reading one sheet of an xlsx workbook."""
+
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from eigenveil.data.cells import Kind, is_blank, kind_of
+from eigenveil.data.columns import name_key
+from eigenveil.data.grid import Grid, read_grid
+from eigenveil.data.layout import Row
+from eigenveil.data.table import Source, Table, quoted, quoted_list
+from eigenveil.data.workbook_limits import WorkbookGuard
+
+_KIND = "an xlsx workbook"
+_SAMPLE_ROWS = 200
+
+
+def read_workbook(source: Source, path: Path) -> Table:
+    with source.reading(_KIND), zipfile.ZipFile(path) as archive, path.open("rb") as file:
+        guard = WorkbookGuard(source, path, archive)
+        with CalamineWorkbook.from_filelike(file) as book:
+            sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+
+            def load(name: str) -> CalamineSheet:
+                guard.check_sheet(name)
+                return book.get_sheet_by_name(name)
+
+            if source.read.sheet is not None:
+                sheet = load(_named(source, source.read.sheet, [s.name for s in sheets]))
+            else:
+                visible = [s for s in sheets if s.visible == SheetVisibleEnum.Visible] or sheets
+                sheet = _with_table(source, (load(s.name) for s in visible))
+    if len(sheets) > 1:
+        source = replace(source, label=f"{source.label}, sheet {quoted(sheet.name)}")
+    return read_grid(source, Grid(partial(_rows, source, sheet), "row"))
+
+
+def _named(source: Source, wanted: str | int, names: list[str]) -> str:
+    """The sheet with this name, or at this position counted from 1."""
+    for name in names:
+        if isinstance(wanted, str) and name_key(name) == name_key(wanted):
+            return name
+    if isinstance(wanted, int) and 1 <= wanted <= len(names):
+        return names[wanted - 1]
+    raise source.error(
+        f"it has no sheet {wanted!r}. Its sheets are {quoted_list(names)}. Set sheet "
+        f"{source.owner} to a name in quotes, or to a position counted from 1."
+    )
+
+
+def _with_table(source: Source, sheets: Iterator[CalamineSheet]) -> CalamineSheet:
+    """The only sheet that holds a table of numbers. Sheets of notes are passed over."""
+    best: tuple[int, CalamineSheet] | None = None
+    ranks: dict[str, int] = {}
+    for sheet in sheets:
+        rows = list(islice(_rows(source, sheet), _SAMPLE_ROWS))
+        numeric = (row for row in rows if Kind.NUMBER in map(kind_of, row.cells))
+        ranks[sheet.name] = rank = len(list(islice(numeric, 2))) + bool(rows)
+        if best is None or rank > best[0]:
+            best = rank, sheet
+    if best is None:
+        raise source.error("it has no worksheet.")
+    rivals = [name for name, rank in ranks.items() if rank > 1]
+    if sum(ranks[name] == best[0] for name in rivals) > 1:
+        raise source.error(
+            f"the sheets {quoted_list(rivals)} each hold numbers. Choose one, as in "
+            f"sheet = {quoted(best[1].name)}, {source.owner}."
+        )
+    if len(rivals) > 1:
+        source.warn(f"sheet {quoted(best[1].name)} is read. To read another, set sheet.")
+    return best[1]
+
+
+def _rows(source: Source, sheet: CalamineSheet) -> Iterator[Row]:
+    if sheet.start is None:
+        return
+    with source.reading(_KIND):
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if number > (source.read.skip_rows or 0) and not all(map(is_blank, cells)):
+                yield Row(number, list(cells))
