@@ -1,7 +1,6 @@
 """Lining the parties' tables up: columns by name, and rows by id."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,8 +33,9 @@ def column_order(table: Table, features: Sequence[str], named: bool, other: str)
         if len(table.names) != len(features):
             raise source.error(
                 f"it has {counted(len(table.names), 'column')} of numbers, but {other} has "
-                f"{len(features):,}. Without names, columns are matched by position. Check header "
-                f"and drop {source.owner}{_split_advice(table)}."
+                f"{len(features):,}. Without names, columns are matched by position"
+                + (f". Check header and drop {source.owner}" if source.owner else "")
+                + f"{_split_advice(table)}."
             )
         if named:
             source.warn(
@@ -57,7 +57,9 @@ def column_order(table: Table, features: Sequence[str], named: bool, other: str)
         causes.append(f"it has {quoted_list(extra)}, which {other} lacks")
     texts = [name for name in table.labels if name_key(name) in wanted]
     advice = "Rename the columns, or leave them out with drop"
-    if texts:
+    if not source.owner:
+        advice = "Give it the same columns"
+    elif texts:
         advice = f"Its column {quoted(texts[0])} holds no numbers. Correct that, or use drop"
     elif len(lacking) == len(features):
         advice += _split_advice(table)
@@ -67,7 +69,7 @@ def column_order(table: Table, features: Sequence[str], named: bool, other: str)
 
 
 def _split_advice(table: Table) -> str:
-    if table.source.only is not None:
+    if not table.source.owner:
         return ""
     return '. If the parties hold different features, set split = "features" under [data]'
 
@@ -169,11 +171,12 @@ def _check_positions(table: Table, first: Table) -> None:
         for other_name, others in first.labels.items():
             if not (labels and others) or labels == others:
                 continue
-            is_shuffled = Counter(labels) == Counter(others)
-            are_ids = name_key(name) == name_key(other_name) and len(set(labels)) == rows
-            if (is_shuffled and (are_ids or len(set(labels)) == rows)) or (
-                are_ids and not all(map(str.isdigit, labels))
-            ):
+            distinct = set(labels)
+            # Two tools may number the same rows differently, but names have to agree.
+            are_names = name_key(name) == name_key(other_name) and not any(
+                all(map(str.isdigit, side)) for side in (labels, others)
+            )
+            if len(distinct) == rows and (are_names or distinct == set(others)):
                 raise table.source.error(
                     f"its row labels in {quoted(name)} differ from those of {first.source.label}, "
                     f"so the rows cannot be matched by position. Set id_column = {quoted(name)} "

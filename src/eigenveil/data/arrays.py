@@ -81,7 +81,7 @@ def _array(data: Any) -> Any:
 def _floats(array: Any) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return np.asarray(array, dtype=np.float64, order="C")
 
 

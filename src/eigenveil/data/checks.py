@@ -91,10 +91,10 @@ def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
     name = table.names[column]
     advice = table.source.drop_advice(name)
     if np.isnan(value):
-        cause = (
-            'the value is missing (empty, NaN or the like). Set missing = "drop" or '
-            f'missing = "mean" under [data], or {advice}.'
-        )
+        cause = "the value is missing (empty, NaN or the like). Fill it in"
+        if table.source.owner:
+            cause += f', set missing = "drop" or missing = "mean" under [data], or {advice}'
+        cause += "."
     else:
         cause = (
             f"{value!r} is out of range: the largest magnitude allowed is "

@@ -16,7 +16,7 @@ from eigenveil.data.grid import Grid, read_grid
 from eigenveil.data.layout import Row
 from eigenveil.data.table import Source, Table, quoted
 
-# A tie goes to the earliest: commas also occur inside numbers and prose, and spaces even more.
+# A tie goes to the earliest: commas also occur inside numbers and prose.
 _DELIMITERS = "\t;|,"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _ONE_COLUMN = "\x1f"
@@ -37,11 +37,8 @@ def read_delimited(source: Source, path: Path) -> Table:
     text = _Text(source, path, encoding.name)
     sample = [line[:_SAMPLE_CHARACTERS] for line in islice(text.content(), _SAMPLE_LINES)]
     delimiter = _given_delimiter(source) or text.declared or _detect_delimiter(source, sample)
-    # Between bare commas no cell can hold a comma, so nothing hints at another decimal mark.
-    bare = delimiter == "," and not any(
-        '"' in line and _quotes_comma(line) for line in text.lines()
-    )
-    grid = Grid(partial(text.rows, delimiter), "line", "." if bare else None, delimiter != ";")
+    has_marks = any(_may_hold_marks(line, delimiter) for line in text.lines())
+    grid = Grid(partial(text.rows, delimiter), "line", None if has_marks else ".", delimiter != ";")
     return read_grid(source, grid)
 
 
@@ -108,8 +105,11 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     )
 
 
-def _quotes_comma(line: str) -> bool:
-    return any("," in inside for inside in line.split('"')[1::2])
+def _may_hold_marks(line: str, delimiter: str) -> bool:
+    """Whether the line may raise the question of the decimal mark. Bare commas rule it out."""
+    if delimiter == ",":
+        return '"' in line and any("," in inside for inside in line.split('"')[1::2])
+    return "." in line or "," in line
 
 
 def _spaced(lines: Iterable[str]) -> Iterator[str]:
@@ -132,7 +132,7 @@ def _given_delimiter(source: Source) -> str | None:
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
     """Each line by itself, so that a stray quote in one does not hide the rest."""
-    rows = []
+    rows: list[list[str]] = []
     for line in _spaced(lines) if delimiter == " " else lines:
         with suppress(csv.Error):
             rows.extend(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -147,27 +147,29 @@ def _detect_delimiter(source: Source, sample: list[str]) -> str:
     """The delimiter that splits most lines and sets the most numbers free."""
     lines = [line for line in sample if not line.startswith("#")] or sample
     scores: dict[str, int] = {}
-    for delimiter in _DELIMITERS + " ":
+    for delimiter in _DELIMITERS:
         rows = [cells for cells in _split(lines, delimiter) if len(cells) > 1]
         numbers = _count_numbers(rows)
-        if not rows or (delimiter == " " and not (numbers and _is_clean(rows))):
-            continue
-        if 2 * len(rows) >= len(lines) or numbers:
+        if rows and (numbers or 2 * len(rows) >= len(lines)):
             scores[delimiter] = numbers
     best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
-    if best == "," and scores.get(" ") == scores[","] and not any(", " in line for line in lines):
+    if _is_spaced(lines, best, scores.get(best, 0)):
         best = " "
     return _ONE_COLUMN if _is_one_column(source, lines, best) else best
 
 
-def _is_clean(rows: list[list[str]]) -> bool:
-    """Whether no row of numbers has text with another delimiter in it."""
-    return not any(
-        kind_of(cell) is Kind.TEXT and not set(cell).isdisjoint(_DELIMITERS)
-        for cells in rows
-        if _count_numbers([cells])
-        for cell in cells
-    )
+def _is_spaced(lines: list[str], rival: str, rival_score: int) -> bool:
+    """Whether white space divides the cells. It also occurs in text, so it must explain more."""
+    rows = [cells for cells in _split(lines, " ") if len(cells) > 1 and _count_numbers([cells])]
+    texts = [cell for cells in rows for cell in cells if kind_of(cell) is Kind.TEXT]
+    if not rows or any(mark in cell for cell in texts for mark in _DELIMITERS):
+        return False
+    if rival_score:
+        header, *body = _split(lines, rival)
+        if not _count_numbers([header]) and {len(cells) for cells in body} == {len(header)} != {1}:
+            return False
+    numbers = _count_numbers(rows)
+    return numbers > rival_score or (numbers == rival_score and rival == "," and not texts)
 
 
 def _is_one_column(source: Source, lines: list[str], delimiter: str) -> bool:
@@ -185,10 +187,10 @@ def _is_one_column(source: Source, lines: list[str], delimiter: str) -> bool:
         return True
     if not first or len(_split([lines[first - 1]], delimiter)[0]) > 1:
         return False
-    if 1 in widths or (delimiter == " " and source.read.decimal):
+    if 1 in widths or source.read.decimal:
         return True
     raise source.error(
         f"there is one name, {quoted(lines[first - 1])}, above {quoted(lines[first])}, which could "
-        f'be one number or several. Set decimal = "," {source.owner} for one, or '
-        f'delimiter = "{delimiter}" for several.'
+        f'be one number or several. For one, set decimal = "," or "." {source.owner}; for '
+        f'several, delimiter = "{delimiter}".'
     )

@@ -82,7 +82,7 @@ def untyped_parser(
     has_strings = False
     for start, _, cells in batches():
         values = parser.parse(start, cells)
-        present = np.flatnonzero(~np.isnan(values))
+        present = np.flatnonzero(~np.isnan(values)).tolist()
         has_strings = has_strings or any(isinstance(cells[index], str) for index in present)
     parser.finish()
     if has_strings:

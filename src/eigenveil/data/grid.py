@@ -40,7 +40,7 @@ def read_grid(source: Source, grid: Grid) -> Table:
     head = _head(source, grid)
     layout = find_layout(source, head, grid.unit)
     roles = assign_roles(source, layout.header, layout.width)
-    body = _Body(source, grid, layout, roles)
+    body = _Body(source, grid, layout, roles, head[layout.start :])
     mark = source.read.decimal or grid.mark
     mark = mark or find_mark(source, body.columns(), body.place, grid.trust_points)
     parsers = {c: ColumnParser(source, roles.names[c], mark, body.place) for c in roles.candidates}
@@ -139,11 +139,17 @@ def _keep_columns(numbers: "array[float]", shape: tuple[int, int], slots: list[i
 class _Body:
     """The rows between the header and the footer, each as wide as the table."""
 
-    def __init__(self, source: Source, grid: Grid, layout: Layout, roles: Roles) -> None:
+    def __init__(
+        self, source: Source, grid: Grid, layout: Layout, roles: Roles, head: list[Row]
+    ) -> None:
         self.source, self.grid, self.layout, self.roles = source, grid, layout, roles
         self.numbers = array("q")
         self.footer: deque[Row] = deque()
         self._needed = 1 + max((c for c in roles.candidates if c not in roles.nameless), default=0)
+        # A label such as "average" marks no total where it also occurs among the samples.
+        while head and is_footer(head[-1].cells, layout.width):
+            head = head[:-1]
+        self._ordinary = {label_of(row.cells[0]) for row in head} - {""}
 
     def place(self, index: int) -> str:
         if self.grid.unit == "row":
@@ -173,6 +179,8 @@ class _Body:
                 yield held.popleft()
         self.footer = deque()
         while len(held) > 1 and is_footer(held[-1].cells, self.layout.width):
+            if label_of(held[-1].cells[0]) in self._ordinary:
+                break
             self.footer.appendleft(held.pop())
         yield from held
 

@@ -89,7 +89,7 @@ class _Head:
         else:
             top, start = header, header + 1
             while start < len(self.rows) - 1 and self._is_units(start):
-                self.source.warn(f"{self._at(start)} is taken for units and left out.")
+                self.source.warn(f"{self._at(start)} is taken for units or a rule and left out.")
                 start += 1
         if any(not label_of(row.cells[0]).startswith("#") for row in self.rows[:top]):
             self.source.warn(
@@ -171,7 +171,7 @@ class _Head:
     def _is_units(self, index: int) -> bool:
         if Kind.NUMBER in self.kinds[index]:
             return False
-        if self._count(index, Kind.TEXT):
+        if self._count(index, Kind.TEXT) or set(self._labels(index)) == {"---"}:
             return True
         # Dashes are missing values, unless the row lacks the label that samples have.
         unlabelled = self.kinds[index][0] is Kind.BLANK and self.kinds[index + 1][0] is Kind.TEXT
@@ -245,7 +245,7 @@ class _Head:
 
     def _names(self, header: int, start: int) -> list[str]:
         names = [label_of(cell) for cell in self.rows[header].cells]
-        if names[0].startswith("# "):  # NumPy writes its header as a comment.
+        if re.match("# (?!of )", names[0]):  # NumPy writes its header as a comment.
             names[0] = names[0][2:]
         body = [row.cells for row in self.rows[start:] if not is_footer(row.cells, len(names) + 1)]
         if body and names[-1] and max(map(extent, body)) == len(names) + 1:

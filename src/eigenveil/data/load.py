@@ -66,7 +66,7 @@ def load_rows(
 ) -> Matrix:
     """New samples over `features`. Where both sides have names, other columns are ignored."""
     only = frozenset(map(name_key, features)) if named else None
-    source = Source("X", "or in X itself", ReadOptions(), DataOptions(missing=missing), only)
+    source = Source("X", "", ReadOptions(), DataOptions(missing=missing), only)
     table = _read(source, data)
     order = align.column_order(table, features, named, "the fitted data")
     survey(table)
@@ -87,10 +87,8 @@ def _read(source: Source, data: object) -> Table:
         raise source.error("it has no rows of data.")
     if not table.names and source.only is None:
         found = f", only {quoted_list(table.present)}" if table.present else ""
-        raise source.error(
-            f"it has no columns of numbers to use{found}. Check drop, and for a text file "
-            f"delimiter and header, {source.owner}."
-        )
+        advice = f" Check drop, and for a text file delimiter and header, {source.owner}."
+        raise source.error(f"it has no columns of numbers{found}.{advice if source.owner else ''}")
     align.check_names(table)
     return table
 

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -11,20 +11,18 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from eigenveil.data.cells import label_of
 from eigenveil.data.columns import assign_roles, name_key, report_left_out
 from eigenveil.data.dataset import Chunked, Floats, Matrix
 from eigenveil.data.frames import untyped_parser
-from eigenveil.data.matrices import blocks, chunk_rows
+from eigenveil.data.matrices import blocks
+from eigenveil.data.parquet_file import KIND, Part, RowGroup, describe
 from eigenveil.data.parsing import Batch, ColumnParser
 from eigenveil.data.table import Source, Table, quoted, quoted_list
 from eigenveil.text import printable
 
-_KIND = "a Parquet file"
 _SUFFIXES = (".parquet", ".parq", ".pq")
-_BUFFER_BYTES = 2**16
 _TEXT_ROWS = 2**15
 
 
@@ -112,56 +110,12 @@ def _is_text(kind: Any) -> bool:
     return pa.types.is_dictionary(kind) or str(kind).startswith(("decimal", "string", "large_str"))
 
 
-def _open(path: Path) -> Any:
-    # Without a buffer size, and with read-ahead, Arrow would hold whole row groups in memory.
-    return pq.ParquetFile(path, pre_buffer=False, buffer_size=_BUFFER_BYTES)
-
-
-@dataclass(frozen=True)
-class _Part:
-    """What one file's footer says."""
-
-    source: Source
-    path: Path
-    rows: int
-    names: list[str]
-    types: list[Any]
-    positions: dict[str, int]
-    indexes: set[int]
-    range_index: tuple[str, range] | None
-    """A named index of consecutive numbers, which pandas stores as its bounds alone."""
-
-
-def _describe(source: Source, path: Path) -> _Part:
-    with source.reading(_KIND), _open(path) as file:
-        schema, metadata = file.schema_arrow, file.metadata
-        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-        if metadata.num_rows != sum(group.num_rows for group in groups) or metadata.num_rows < 0:
-            raise source.error("it is damaged: its counts of rows disagree.")
-        source.check_bytes(max((group.total_byte_size for group in groups), default=0))
-        names, range_index = list(schema.names), None
-        positions = {name_key(name): position for position, name in enumerate(names)}
-        if len(positions) < len(names):
-            twice = next(n for i, n in enumerate(names) if positions[name_key(n)] != i)
-            raise source.error(f"two columns are called {quoted(twice)}. Rename one.")
-        index_columns = (schema.pandas_metadata or {}).get("index_columns", [])
-        for index in index_columns:
-            if isinstance(index, dict) and index.get("name") and index.get("kind") == "range":
-                range_index = (
-                    str(index["name"]),
-                    range(index["start"], index["stop"], index["step"]),
-                )
-        indexes = {position for position, name in enumerate(names) if name in index_columns}
-        types = list(schema.types)
-    return _Part(source, path, metadata.num_rows, names, types, positions, indexes, range_index)
-
-
 class _Files:
     """Parquet files as one table. A column goes by its position in the first of them."""
 
     def __init__(self, source: Source, root: Path, paths: list[Path]) -> None:
         self.root = root
-        parts = [_describe(replace(source, label=printable(str(path))), path) for path in paths]
+        parts = [describe(replace(source, label=printable(str(path))), path) for path in paths]
         self.parts = [part for part in parts if part.rows] or parts[:1]
         self.keys = list(self.parts[0].positions)
         self.starts = [0, *accumulate(part.rows for part in self.parts)]
@@ -181,52 +135,24 @@ class _Files:
                     f"{quoted_list(odd)}. The files of a folder need the same columns."
                 )
 
-    def type_in(self, part: _Part, column: int) -> Any:
+    def type_in(self, part: Part, column: int) -> Any:
         return part.types[part.positions[self.keys[column]]]
 
     def cells(self, column: int) -> Iterator[Batch]:
-        for part, start, (array,) in self._batches([column], _TEXT_ROWS):
-            with part.source.reading(_KIND):
-                cells = array.to_pylist()
-            yield start, self.parts[0].names[column], cells
+        for group in self._groups():
+            for start, (array,) in group.batches([self.keys[column]], _TEXT_ROWS):
+                with group.part.source.reading(KIND):
+                    cells = array.to_pylist()
+                yield start, self.parts[0].names[column], cells
 
     def labels(self, column: int) -> list[str]:
         return [label_of(cell) for _, _, cells in self.cells(column) for cell in cells]
 
     def numbers(self, features: dict[int, ColumnParser | None]) -> Iterator[Floats]:
-        if not features:
-            return
-        for part, start, arrays in self._batches(list(features), chunk_rows(len(features))):
-            block = np.empty((len(arrays[0]), len(features)))
-            with part.source.reading(_KIND):
-                for slot, (array, parser) in enumerate(zip(arrays, features.values(), strict=True)):
-                    block[:, slot] = (
-                        parser.parse(start, array.to_pylist()) if parser else _np(array)
-                    )
-            arrays.clear()
-            yield block
+        parsers = {self.keys[column]: parser for column, parser in features.items()}
+        for group in self._groups() if parsers else ():
+            yield from group.numbers(parsers)
 
-    def _batches(self, columns: list[int], size: int) -> Iterator[tuple[_Part, int, list[Any]]]:
+    def _groups(self) -> Iterator[RowGroup]:
         for part, start in zip(self.parts, self.starts, strict=False):
-            stop = start + part.rows
-            with part.source.reading(_KIND), _open(part.path) as file:
-                names = [part.names[part.positions[self.keys[c]]] for c in columns]
-                for group in range(file.num_row_groups):
-                    for batch in file.iter_batches(size, [group], names, use_threads=False):
-                        if (start := start + len(batch)) > stop:
-                            break
-                        yield part, start - len(batch), [batch.column(name) for name in names]
-            if start != stop:
-                raise part.source.error("it is damaged, or it changed while it was being read.")
-            pa.default_memory_pool().release_unused()
-
-
-def _np(array: Any) -> Any:
-    """A column as float64 with NaN for null, by way of its buffers: `to_numpy` imports pandas."""
-    array = array.cast(pa.float64(), safe=False)
-    valid, data = array.buffers()
-    values = np.frombuffer(data, np.float64, len(array), 8 * array.offset)
-    if not array.null_count:
-        return values
-    bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
-    return np.where(bits[array.offset : array.offset + len(array)], values, np.nan)
+            yield from part.row_groups(start)

@@ -18,7 +18,7 @@ Batch = tuple[int, str, Sequence[object]]
 # Text such as "12 kg", "<0.5", "EUR 12" or "1;2": quantities that must not vanish as mere text.
 _QUANTITY = re.compile(
     r"[-+]?\d[\d.,]*+ ?(?:[^\W\d_]|[°/²³]){1,5}\.?"
-    r"|(?:[<>~≈≤≥']=?|EUR|USD|GBP|CHF|JPY|R\$|US\$) ?-?\d[\d.,]*"
+    r"|(?:[<>~≈≤≥']=?|EUR|USD|GBP|CHF|JPY|R\$|US\$) ?-?\d[\d.,]*'?"
     r"|[-+]?\d[\d.,]*+(?:[ \t;|]+[-+]?\d[\d.,]*+)+"
 )
 
@@ -48,6 +48,10 @@ def find_mark(
         return source.read.decimal
     doubts: dict[Mark, tuple[int, str, str]] = {}
     for start, name, cells in batches:
+        with suppress(TypeError):
+            text = "".join(cells)  # type: ignore[arg-type]
+            if "." not in text and "," not in text:
+                continue
         for row, cell in enumerate(cells, start):
             if not isinstance(cell, str) or not ("." in cell or "," in cell):
                 continue

@@ -38,7 +38,7 @@ class Source:
     label: str
     """The file's path, or the party's name for data in memory."""
     owner: str
-    """Ends a sentence that says where a key goes: "for party 'bob'"."""
+    """Ends a sentence that says where a key goes: "for party 'bob'". Empty if no key applies."""
     read: ReadOptions
     options: DataOptions
     only: frozenset[str] | None = None
@@ -61,6 +61,8 @@ class Source:
         self.warnings.append(f"{self.label}: {sentence}")
 
     def drop_advice(self, name: str) -> str:
+        if not self.owner:
+            return "leave the column out"
         return f"leave the column out with drop = [{quoted(name)}] {self.owner}"
 
     def check_shape(self, rows: int, columns: int) -> None:
