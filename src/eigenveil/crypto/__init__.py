@@ -1,0 +1,1 @@
+"""The mathematics: synchronous, and ignorant of the network."""
