@@ -1,0 +1,207 @@
+"""An actor's only way to the others. It records all that passes, so no message escapes."""
+
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import msgspec
+import trio
+from structlog.typing import BindableLogger
+
+from eigenveil.errors import MalformedError, ProtocolError
+from eigenveil.network import wire
+from eigenveil.network.faults import Faults
+from eigenveil.network.links import Parcel, Star
+from eigenveil.network.meter import Meter
+from eigenveil.scenario import TRENT
+from eigenveil.transcript.recorder import Recorder
+
+M = TypeVar("M", bound=msgspec.Struct)
+T = TypeVar("T")
+
+
+class SilenceError(ProtocolError):
+    """A peer's message did not come."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """What stays with an actor from one attempt at a run to the next."""
+
+    name: str
+    recorder: Recorder
+    faults: Faults
+    meter: Meter
+    log: BindableLogger
+    on_round: Callable[[int], None] | None = None
+
+
+class Endpoint:
+    """Send to, and receive from, named peers.
+
+    Silence, damage and a message of the wrong kind or type raise a `ProtocolError` that names the
+    peer and the round. `time` is this actor's simulated clock, in seconds.
+    """
+
+    def __init__(
+        self, station: Station, star: Star, timeout: float, attempt: int = 1, start: float = 0.0
+    ) -> None:
+        self.name = station.name
+        self.round = 0
+        self.time = start
+        self._phase = "setup"
+        self._station = station
+        self._star = star
+        self._timeout = timeout
+        self._attempt = attempt
+        self._sent: Counter[str] = Counter()
+        self._received: Counter[str] = Counter()
+        self._log: Any = station.log.bind(actor=self.name, round=0)
+
+    def enter(self, phase: str) -> None:
+        """Label the events and traffic that follow."""
+        self._station.meter.end_phase(self._phase)
+        if phase != self._phase:
+            self._log.info("phase", phase=phase)
+        self._phase = phase
+
+    def next_round(self) -> None:
+        self.round += 1
+        self._log = self._log.bind(round=self.round)
+        self._log.info("round")
+        if self._station.on_round:
+            self._station.on_round(self.round)
+
+    def record(
+        self,
+        event: Literal["decrypted", "secret", "output"],
+        kind: str,
+        values: Any,
+        **details: Any,
+    ) -> None:
+        """Add to the transcript something that this actor decrypts, holds, draws or concludes."""
+        self._write(event, kind, values=values, details=details or None)
+
+    async def send(self, peer: str, kind: str, message: msgspec.Struct) -> None:
+        await self.broadcast([peer], kind, message)
+
+    async def broadcast(self, peers: Iterable[str], kind: str, message: msgspec.Struct) -> None:
+        """Send one message to each peer in turn."""
+        body, fields = wire.encode(message), wire.recorded(message)
+        for peer in peers:
+            link = self._star.link(self.name, peer)
+            frame = wire.frame(self._sent[peer], kind, body)
+            self._sent[peer] += 1
+            frames, delay = self._station.faults.apply(frame, kind, peer, self.round)
+            self._write(
+                "sent", kind, peer=peer, bytes=len(frame), sha256=body.digest.hex(), **fields
+            )
+            self._station.meter.sent(peer, self._phase, len(frame))
+            self._log.debug("sent", kind=kind, peer=peer, bytes=len(frame))
+            for data in frames:
+                parcel = Parcel(data, link.arrival(len(data), self.time, delay))
+                deadline = self._deadline(peer)
+                if not await self._idle(self._star.put(link, parcel, deadline)):
+                    raise self._silence(peer, deadline, f"could not deliver {kind!r} to {peer}")
+
+    async def receive(
+        self, peer: str, kind: str, schema: type[M], check: Callable[[M], None] | None = None
+    ) -> M:
+        """The peer's next message. `check` may refuse it by raising `MalformedError`."""
+        return (await self.gather([peer], kind, schema, check))[0]
+
+    async def gather(
+        self,
+        peers: Iterable[str],
+        kind: str,
+        schema: type[M],
+        check: Callable[[M], None] | None = None,
+    ) -> list[M]:
+        """One message from each peer, in the order given. The timeout covers them all."""
+        messages = []
+        for peer, deadline in [(peer, self._deadline(peer)) for peer in peers]:
+            try:
+                message = await self._next(peer, kind, schema, deadline)
+                if check:
+                    check(message)
+            except MalformedError as error:
+                raise self.refusal(peer, kind, error) from None
+            messages.append(message)
+        return messages
+
+    def refusal(self, peer: str, kind: str, error: MalformedError) -> ProtocolError:
+        reason = f"{self.name} refused {peer}'s {kind!r} message in round {self.round}: {error}"
+        return ProtocolError(reason, peer, self.round)
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Run `work` in a worker thread while the others go on. It takes no simulated time."""
+
+        def timed() -> tuple[T, float]:
+            began = time.thread_time()
+            return work(), time.thread_time() - began
+
+        result, seconds = await self._idle(trio.to_thread.run_sync(timed))
+        self._station.meter.compute_seconds += seconds
+        return result
+
+    async def _next(self, peer: str, kind: str, schema: type[M], deadline: float) -> M:
+        link = self._star.link(peer, self.name)
+        while True:
+            parcel = await self._idle(self._star.take(link, deadline))
+            if parcel is None:
+                raise self._silence(peer, deadline, f"timed out waiting for {peer}'s {kind!r}")
+            self.time = max(self.time, parcel.arrival)
+            seen: dict[str, Any] = {"peer": peer, "bytes": len(parcel.frame)}
+            try:
+                frame = wire.unframe(parcel.frame)
+            except MalformedError:
+                self._write("received", "damaged", values=parcel.frame, **seen)
+                raise
+            seen["sha256"] = frame.body.digest.hex()
+            if frame.sequence >= self._received[peer]:
+                break
+            self._write("received", "duplicate", **seen)
+        if (frame.sequence, frame.kind) != (self._received[peer], kind):
+            self._write("received", "unexpected", values=bytes(frame.body.data), **seen)
+            if frame.sequence == self._received[peer]:
+                raise MalformedError(f"a {frame.kind!r} message came in its place")
+            raise self._silence(peer, self.time, f"never got {peer}'s {kind!r}")
+        self._received[peer] += 1
+        message = wire.decode(frame.body, schema)
+        self._write("received", kind, **seen, **wire.recorded(message))
+        self._log.debug("received", kind=kind, peer=peer, bytes=len(parcel.frame))
+        return message
+
+    def _deadline(self, peer: str) -> float:
+        # Trent may spend a whole timeout on another party before he answers.
+        return self.time + self._timeout * (2 if peer == TRENT else 1)
+
+    def _silence(self, peer: str, when: float, what: str) -> SilenceError:
+        self.time = when
+        reason = (
+            f"{self.name} {what} in round {self.round}, at {when:g} simulated seconds "
+            f"(network.timeout_s = {self._timeout:g})"
+        )
+        return SilenceError(reason, peer, self.round)
+
+    async def _idle(self, waiting: Awaitable[T]) -> T:
+        self._station.meter.pause()
+        try:
+            result = await waiting
+            await trio.lowlevel.checkpoint_if_cancelled()
+            return result
+        finally:
+            self._station.meter.resume()
+
+    def _write(self, event: str, kind: str, **fields: Any) -> None:
+        self._station.recorder.record(
+            round=self.round,
+            time=self.time,
+            event=event,
+            kind=kind,
+            phase=self._phase,
+            attempt=self._attempt,
+            **fields,
+        )

@@ -1,0 +1,132 @@
+"""What a scenario may say. docs/scenarios.md describes each key."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from eigenveil import limits
+from eigenveil.data.options import DataOptions, ReadOptions
+from eigenveil.text import suggestion
+
+TRENT = "trent"
+AUTHORITY = "authority"
+
+Milliseconds = Annotated[float, Meta(ge=0, le=1e12)]
+Megabits = Annotated[float, Meta(ge=1e-9)]
+
+
+class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class PartyOptions(ReadOptions, frozen=True, kw_only=True):
+    name: Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
+    data: str | None = None
+    """None when the data is handed over in memory."""
+
+
+class PoolOptions(ReadOptions, frozen=True, kw_only=True):
+    data: str
+    parties: Annotated[int, Meta(ge=2, le=limits.PARTIES)]
+
+
+class ProtocolOptions(_Table, frozen=True, kw_only=True):
+    name: str = "paper"
+    components: Annotated[int, Meta(ge=1, le=limits.COLUMNS)] = 1
+    tolerance: Annotated[float, Meta(ge=1e-16, le=0.1)] = 1e-10
+    encryption: Literal["paillier", "simulated", "none"] = "paillier"
+    key_bits: Annotated[
+        int, Meta(ge=limits.SHORTEST_KEY_BITS, le=limits.LONGEST_KEY_BITS, multiple_of=16)
+    ] = limits.SECURE_KEY_BITS
+    insecure_key: bool = False
+    release_variance: bool = True
+    arbitrator_learns: Literal["eigenvector", "nothing"] = "eigenvector"
+    max_rounds: Annotated[int, Meta(ge=1, le=limits.ROUNDS)] = 5000
+    scaling: bool = True
+    padding: bool = True
+    decoy_rate: Annotated[float, Meta(ge=0, lt=1)] = 0.2
+    decoy: Literal["perturbed", "mean", "random"] = "perturbed"
+    decoy_noise: Annotated[float, Meta(ge=0, le=1)] = 0.05
+    squarings: Annotated[int, Meta(ge=1, le=limits.SQUARINGS)] = 16
+
+    def __post_init__(self) -> None:
+        if self.key_bits < limits.SECURE_KEY_BITS and not self.insecure_key:
+            raise ValueError(
+                f"key_bits = {self.key_bits} is not secure. Use {limits.SECURE_KEY_BITS} or more, "
+                "or set protocol.insecure_key = true"
+            )
+
+
+class LinkOptions(_Table, frozen=True, kw_only=True):
+    """One party's links, where they differ from the rest."""
+
+    latency_ms: Milliseconds | None = None
+    jitter_ms: Milliseconds | None = None
+    bandwidth_mbps: Megabits | None = None
+
+
+class NetworkOptions(_Table, frozen=True, kw_only=True):
+    latency_ms: Milliseconds = 0.0
+    jitter_ms: Milliseconds = 0.0
+    bandwidth_mbps: Megabits | None = None
+    timeout_s: Annotated[float, Meta(gt=0, le=1e12)] = 30.0
+    on_dropout: Literal["abort", "continue"] = "abort"
+    party: dict[str, LinkOptions] = {}
+
+
+class Fault(_Table, frozen=True, kw_only=True):
+    kind: Literal["crash", "drop", "delay", "duplicate", "corrupt"]
+    actor: str
+    round: Annotated[int, Meta(ge=0)] = 0
+    delay_s: Annotated[float, Meta(ge=0, le=1e12)] = 5.0
+
+
+class Scenario(_Table, frozen=True, kw_only=True):
+    format: Literal[1] = 1
+    seed: Annotated[int, Meta(ge=0)] | None = None
+    transcript: Literal["full", "digest"] = "full"
+    party: Annotated[tuple[PartyOptions, ...], Meta(max_length=limits.PARTIES)] = ()
+    pool: PoolOptions | None = None
+    data: DataOptions = DataOptions()
+    protocol: ProtocolOptions = ProtocolOptions()
+    network: NetworkOptions = msgspec.field(default_factory=NetworkOptions)
+    fault: tuple[Fault, ...] = ()
+
+    @property
+    def parties(self) -> tuple[str, ...]:
+        if self.pool:
+            return tuple(f"p{number}" for number in range(1, self.pool.parties + 1))
+        return tuple(party.name for party in self.party)
+
+    def __post_init__(self) -> None:
+        if self.pool and self.party:
+            raise ValueError("give either [[party]] tables or a [pool], not both")
+        if len(self.parties) < 2:
+            raise ValueError("party: a run needs two or more [[party]] tables, or a [pool]")
+        seen = set()
+        for name in self.parties:
+            if name.casefold() in (TRENT, AUTHORITY):
+                raise ValueError(f"party.name: {name!r} is reserved for that actor; choose another")
+            if name.casefold() in seen:
+                raise ValueError(f"party.name: two parties are called {name!r} (case aside)")
+            seen.add(name.casefold())
+        for name in self.network.party:
+            if name not in self.parties:
+                hint = suggestion(name, self.parties)
+                raise ValueError(f"network.party: no party is called {name!r}. {hint}")
+        actors = (*self.parties, TRENT, AUTHORITY)
+        for fault in self.fault:
+            if fault.actor not in actors:
+                hint = suggestion(fault.actor, actors)
+                raise ValueError(f"fault.actor: no actor is called {fault.actor!r}. {hint}")
+
+
+class Setting(_Table, frozen=True, kw_only=True):
+    """What every actor knows before the first message."""
+
+    parties: tuple[str, ...]
+    shared_side: Annotated[int, Meta(ge=1)]
+    """k: the number of features in a sample split, and of samples in a feature split."""
+    data: DataOptions
+    protocol: ProtocolOptions

@@ -1,0 +1,190 @@
+"""Reading, overriding and writing scenarios, with errors that name the key."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import tomli_w
+from msgspec import inspect
+
+from eigenveil import limits
+from eigenveil.data.decoding import decode_text
+from eigenveil.errors import InputError
+from eigenveil.scenario import Scenario
+from eigenveil.text import byte_size, suggestion
+
+Document = dict[str, Any]
+T = TypeVar("T")
+
+_TYPE_NAMES = {
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+}
+
+
+def read_toml(path: Path) -> Document:
+    """A TOML file in any common encoding and with any line ending."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.SCENARIO_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(raw) > limits.SCENARIO_BYTES:
+        raise InputError(f"{path} is past the limit of {byte_size(limits.SCENARIO_BYTES)}")
+    text = re.sub(r"\r+\n?", "\n", decode_text(raw, str(path)))
+    try:
+        return tomllib.loads(_literal_paths(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _literal_paths(text: str) -> str:
+    r"""Read the backslashes of `data = "files\new.csv"` as Windows means them, not as escapes."""
+
+    def forward(match: re.Match[str]) -> str:
+        escape = r"\\(?:u00[0-9A-Fa-f]{2}|u[0-9A-Fa-f]{4}|\\)?"
+        return match[1] + re.sub(escape, lambda m: m[0] if len(m[0]) > 2 else "/", match[2])
+
+    return re.sub(r'(\b(?:data|scenario)[ \t]*=[ \t]*)("[^"\n]*[^"\\\n]")', forward, text)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. VALUE is TOML if it parses as that, and text otherwise."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set takes KEY=VALUE, as in protocol.name=blind, not {text!r}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), {"True": True, "False": False}.get(value, value)
+
+
+def override(document: Document, settings: Mapping[str, Any]) -> Document:
+    """A copy with dotted keys set. None removes a key. A list takes a name or an index from 0."""
+    document = copy.deepcopy(document)
+    for key, value in settings.items():
+        *parents, last = str(key).split(".")
+        node: Any = document
+        for part in parents:
+            node = _entry(node, part, key) if isinstance(node, list) else node.setdefault(part, {})
+            if not isinstance(node, dict | list):
+                raise InputError(f"{key}: {part} is a value, not a table")
+        if not isinstance(node, dict):
+            raise InputError(f"{key}: say which one, as in {parents[-1]}.0.{last}")
+        if value is None:
+            node.pop(last, None)
+        else:
+            node[last] = _plain(value)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """Paths as text and NumPy scalars as Python's, as a file would have given them."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
+
+
+def _entry(tables: list[Any], part: str, key: str) -> Any:
+    for table in tables:
+        if isinstance(table, dict) and table.get("name") == part:
+            return table
+    if part in map(str, range(len(tables))):
+        return tables[int(part)]
+    raise InputError(f"{key}: there is no entry {part!r}; use a name, or an index from 0")
+
+
+def convert(document: Document, schema: type[T], source: str) -> T:
+    """Check a document against a schema. Errors name the key, and suggest the nearest."""
+    for problem in _misspellings(document, inspect.type_info(schema), ""):
+        raise InputError(f"{source}: {problem}")
+    try:
+        return msgspec.convert(document, schema)
+    except (msgspec.ValidationError, OverflowError) as error:
+        message, _, where = str(error).partition(" - at `$.")
+        if message.startswith("Expected"):
+            message = message.replace(" | null`", "`").replace("Expected", "expected")
+            for name, words in _TYPE_NAMES.items():
+                message = message.replace(name, words)
+        message = message.replace("Object missing required field", "missing key").replace("`", "")
+        key = f"{where.rstrip('`')}: " if where else ""
+        raise InputError(f"{source}: {key}{message}") from None
+
+
+def _misspellings(value: Any, kind: inspect.Type, path: str) -> Iterator[str]:
+    if isinstance(kind, inspect.UnionType):
+        for member in kind.types:
+            yield from _misspellings(value, member, path)
+    elif isinstance(kind, inspect.LiteralType) and isinstance(value, str):
+        if value not in kind.values:
+            hint = suggestion(value, map(str, kind.values))
+            yield f"{path[:-1]}: {value!r} is not a choice. {hint}"
+    elif isinstance(kind, inspect.VarTupleType) and isinstance(value, list | tuple):
+        for item in value:
+            yield from _misspellings(item, kind.item_type, path)
+    elif isinstance(kind, inspect.DictType) and isinstance(value, dict):
+        for key, item in value.items():
+            yield from _misspellings(item, kind.value_type, f"{path}{key}.")
+    elif isinstance(kind, inspect.StructType) and isinstance(value, dict):
+        fields = {field.name: field.type for field in kind.fields}
+        for key, item in value.items():
+            if key in fields:
+                yield from _misspellings(item, fields[key], f"{path}{key}.")
+            else:
+                yield f"unknown key {path + str(key)!r}. {_nearest(str(key), path, list(fields))}"
+
+
+def _nearest(key: str, path: str, siblings: list[str]) -> str:
+    """A key spelled right but put in the wrong table is as likely as a misspelt one."""
+    for field in msgspec.structs.fields(Scenario):
+        if key == field.name and path:
+            return f"Did you mean {key!r} at the top of the file, before any table?"
+        if key in getattr(field.type, "__struct_fields__", ()) and path != f"{field.name}.":
+            return f"Did you mean '{field.name}.{key}'?"
+    return suggestion(key, siblings)
+
+
+def load_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
+    """A scenario file with its overrides. Its data paths come back absolute."""
+    scenario = convert(override(read_toml(path), settings), Scenario, str(path))
+    for party in scenario.party:
+        if party.data is None:
+            raise InputError(f"{path}: party {party.name!r} lacks the key 'data'")
+    return _repath(scenario, lambda data: str(path.absolute().parent / data.replace("\\", "/")))
+
+
+def dump_scenario(scenario: Scenario, folder: Path) -> str:
+    """TOML with every default spelled out, and data paths relative to `folder`."""
+
+    def relative(data: str) -> str:
+        try:
+            return Path(os.path.relpath(Path(data).resolve(), folder.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return data
+
+    return tomli_w.dumps(_without_blanks(msgspec.to_builtins(_repath(scenario, relative))))
+
+
+def _repath(scenario: Scenario, move: Any) -> Scenario:
+    def moved(table: Any) -> Any:
+        if table is None or table.data is None:
+            return table
+        return msgspec.structs.replace(table, data=move(table.data))
+
+    parties = tuple(map(moved, scenario.party))
+    return msgspec.structs.replace(scenario, party=parties, pool=moved(scenario.pool))
+
+
+def _without_blanks(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {k: _without_blanks(v) for k, v in value.items() if v not in (None, (), [], {})}
+    return [_without_blanks(item) for item in value] if isinstance(value, list | tuple) else value

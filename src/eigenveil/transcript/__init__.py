@@ -1,0 +1,1 @@
+"""What each actor observed, on disk. docs/formats.md gives the format."""
