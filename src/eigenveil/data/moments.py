@@ -1,0 +1,56 @@
+"""Column sums of one party's table, whether dense, sparse or streamed. NaN is skipped."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenveil.data.dataset import Chunked, Floats, Matrix
+
+_CHUNK_ENTRIES = 2**21
+
+
+def column_sums(values: Matrix) -> tuple[NDArray[np.int64], Floats, Floats]:
+    """For each column a count, a pivot and a remainder: the sum is count · pivot + remainder.
+
+    The pivot lies near the column's mean, so the remainder keeps digits that a large offset would
+    have rounded away.
+    """
+    if isinstance(values, np.ndarray | Chunked):
+        first = next(_chunks(values))
+        pivot = np.nansum(first, axis=0) / np.maximum((~np.isnan(first)).sum(axis=0), 1)
+    else:
+        pivot = _deviations(values, np.zeros(values.shape[1]), 1)[1] / values.shape[0]
+    counts, remainder = _deviations(values, pivot, 1)
+    return counts, pivot, remainder
+
+
+def column_squares(values: Matrix, mean: Floats, remainder: Floats) -> Floats:
+    """Σ (x − mean − remainder)² down each column."""
+    return _deviations(values, mean, 2, remainder)[1]
+
+
+def _deviations(
+    values: Matrix, centre: Floats, power: int, remainder: Floats | None = None
+) -> tuple[NDArray[np.int64], Floats]:
+    width = values.shape[1]
+    remainder = np.zeros(width) if remainder is None else remainder
+    counts, total = np.full(width, values.shape[0], np.int64), np.zeros(width)
+    if isinstance(values, np.ndarray | Chunked):
+        for chunk in _chunks(values):
+            counts -= np.isnan(chunk).sum(axis=0)
+            total += np.nansum((np.subtract(chunk, centre, order="C") - remainder) ** power, axis=0)
+        return counts, total
+    columns, missing = values.indices, np.isnan(values.data)
+    stored = np.where(missing, 0, values.data - centre[columns] - remainder[columns]) ** power
+    total += (counts - np.bincount(columns, minlength=width)) * (-centre) ** power
+    total += np.bincount(columns, stored, width)
+    return counts - np.bincount(columns[missing], minlength=width), total
+
+
+def _chunks(values: Any) -> Iterator[Floats]:
+    if isinstance(values, Chunked):
+        return values.chunks()
+    step = max(1, _CHUNK_ENTRIES // values.shape[1])
+    return (np.ascontiguousarray(values[i : i + step]) for i in range(0, len(values), step))

@@ -1,0 +1,1 @@
+"""The protocols, and the steps that they share."""

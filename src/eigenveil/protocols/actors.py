@@ -1,0 +1,114 @@
+"""Each actor's whole life: the key, the pooled statistics, a protocol's role, the outputs."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.keys import PrivateHalf, PublicHalf, Scheme
+from eigenveil.data.blocks import Block, make_block
+from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.network.endpoint import Endpoint
+from eigenveil.protocols import statistics
+from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol
+from eigenveil.protocols.statistics import Statistics
+from eigenveil.protocols.sums import PartySums, TrentSums
+from eigenveil.scenario import AUTHORITY, TRENT, Setting
+
+_TABLE_MEMORY = 2**28
+"""Shared out among the parties' Paillier tables, since they all live in one process."""
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What every actor is told beforehand."""
+
+    setting: Setting
+    scheme: Scheme
+    protocol: Protocol
+
+
+@dataclass(frozen=True)
+class PartyResult:
+    statistics: Statistics
+    total_variance: float | None
+    outcome: Outcome
+    scores: list[Floats]
+
+
+async def authority(endpoint: Endpoint, random: Generator, briefing: Briefing) -> None:
+    endpoint.record("secret", "setting", briefing.setting)
+    key = await endpoint.compute(lambda: briefing.scheme.issue(random))
+    endpoint.record("secret", "private_key", key)
+    await endpoint.send(TRENT, "public_key", PublicHalf(key.n))
+    await endpoint.broadcast(briefing.setting.parties, "private_key", key)
+
+
+async def trent(endpoint: Endpoint, random: Generator, briefing: Briefing) -> Floats | None:
+    setting = briefing.setting
+    endpoint.record("secret", "setting", setting)
+    key = await endpoint.receive(AUTHORITY, "public_key", PublicHalf)
+    sums = TrentSums(endpoint, briefing.scheme.public(key, random.child("cipher")), setting.parties)
+
+    endpoint.enter("statistics")
+    await statistics.serve(setting, sums)
+    if setting.protocol.release_variance:
+        await sums.total("variance")
+
+    endpoint.enter("protocol")
+    me = Arbitrator(endpoint, setting, random.child("protocol"), sums)
+    eigenvector = await briefing.protocol.arbitrator(me)
+    endpoint.enter("release")
+    if eigenvector is not None:
+        endpoint.record("output", "eigenvector", eigenvector)
+    endpoint.record("output", "rounds", endpoint.round)
+    return eigenvector
+
+
+async def party(
+    endpoint: Endpoint, random: Generator, briefing: Briefing, values: Matrix
+) -> PartyResult:
+    setting = briefing.setting
+    endpoint.record("secret", "setting", setting)
+    endpoint.record("secret", "data", _recordable(values))
+    key = await endpoint.receive(AUTHORITY, "private_key", PrivateHalf)
+    memory = _TABLE_MEMORY // len(setting.parties)
+    sums = PartySums(endpoint, briefing.scheme.private(key, random.child("cipher"), memory))
+
+    endpoint.enter("statistics")
+    pooled = await statistics.learn(values, setting, sums)
+    learned = {"count": pooled.count, "scale": pooled.scale, **asdict(pooled.adjustment)}
+    endpoint.record("output", "statistics", learned)
+    block = make_block(values, pooled.adjustment, setting.data.split)
+    total_variance = None
+    if setting.protocol.release_variance:
+        (total_variance,) = await sums.total("variance", [block.squared_norm])
+        endpoint.record("output", "variance", total_variance)
+
+    endpoint.enter("protocol")
+    me = Party(endpoint, setting, random.child("protocol"), Generator(key.group_seed), sums, block)
+    outcome = await briefing.protocol.party(me)
+    endpoint.enter("release")
+    for component in outcome.components:
+        endpoint.record("output", "component", vars(component))
+    endpoint.record("output", "verdict", {"converged": outcome.shortfall is None})
+    scores = [_scores(component, block, setting) for component in outcome.components]
+    return PartyResult(pooled, total_variance, outcome, scores)
+
+
+def _scores(component: Component, block: Block, setting: Setting) -> Floats:
+    if setting.data.split == "samples":
+        return block.project(component.vector)
+    eigenvalue = component.eigenvalue
+    return component.vector * (1.0 if eigenvalue is None else math.sqrt(max(eigenvalue, 0.0)))
+
+
+def _recordable(values: Matrix) -> Any:
+    """Streamed data is too large to copy into a transcript; only its shape goes in."""
+    if isinstance(values, np.ndarray):
+        return values
+    if isinstance(values, Chunked):
+        return {"shape": values.shape}
+    return {name: getattr(values, name) for name in ("shape", "data", "indices", "indptr")}

@@ -1,0 +1,53 @@
+"""The blind protocol's messages, and the labels under which its masks and pads are drawn."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import msgspec
+
+from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.ring import Ring, Shape
+from eigenveil.errors import MalformedError
+from eigenveil.network.wire import Array, Message
+
+Size = Annotated[int, msgspec.Meta(ge=0)]
+
+
+class Width(Message, frozen=True):
+    """How many columns a party's block has."""
+
+    columns: Size
+
+
+class Deal(Message, frozen=True):
+    """A party's seed, the split side's length and, if that is the smaller, the party's place."""
+
+    seed: Annotated[bytes, msgspec.Meta(min_length=KEY_BYTES, max_length=KEY_BYTES)]
+    split_side: Size
+    start: Size
+
+
+def ring_of(shape: Shape) -> Callable[[Array], None]:
+    def check(message: Array) -> None:
+        if (message.type, message.shape) != ("<u8", (2, *shape)):
+            raise MalformedError(f"it is not a ring array of shape {shape}")
+
+    return check
+
+
+# Each opening has a round of its own, and each label names the round: nothing is drawn twice.
+
+
+def mask_share(seed: Generator, round: int, shape: Shape) -> Ring:
+    """One party's share of the uniform mask on a round's opening."""
+    return Ring.random(shape, seed.child(f"mask {round}"))
+
+
+def product_share(seed: Generator, round: int, shape: Shape) -> Ring:
+    """One party's share of what the dealer computed from that mask."""
+    return Ring.random(shape, seed.child(f"product {round}"))
+
+
+def pad_term(group: Generator, round: int, index: int, shape: Shape) -> Ring:
+    """F(index). Party i's pad is F(i) − F(i + 1), so all the pads sum to F(0) − F(N)."""
+    return Ring.random(shape, group.child(f"pad {round} {index}"))

@@ -1,0 +1,112 @@
+"""A party's role in the paper's protocol."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from eigenveil import vectors
+from eigenveil.crypto.ciphers import Numbers
+from eigenveil.crypto.integers import Integers
+from eigenveil.data.dataset import Floats
+from eigenveil.protocols import release
+from eigenveil.protocols.interface import Component, Outcome, Party
+from eigenveil.protocols.paper.messages import FRACTION, NORM, VECTOR, Norm, Proceed, unit_of
+from eigenveil.protocols.paper.padding import Padded, draw_pad
+from eigenveil.scenario import TRENT
+
+_RECENT = 32
+_LIKELY_ROUNDS = 150
+
+
+async def run(me: Party) -> Outcome:
+    options = me.setting.protocol
+    block, shortfall = me.block, None
+    found: list[Component] = []
+    bounds: list[float] = []
+    for number in range(1, options.components + 1):
+        me.endpoint.enter("statistics")
+        if found:
+            block = block.deflate(found[-1].vector)
+        pad = draw_pad(block, me.random) if options.padding else 0.0
+        me.endpoint.record("secret", "pad", pad)
+        padded = Padded(block.compact(), pad)
+        bounds.append(await me.sums.bound(padded.squared_norm))
+        proceed = not shortfall and not release.exhausted(bounds, options.tolerance)
+        rounds_ahead = min(_LIKELY_ROUNDS, options.max_rounds) * (options.components - len(found))
+        me.sums.cipher.expect(proceed * rounds_ahead, block.shape[0] + 1, VECTOR)
+        await me.endpoint.send(TRENT, "proceed", Proceed(proceed))
+        if not proceed:
+            break
+
+        w, norm, change = await _iterate(me, padded, unit_of(bounds[-1]))
+        if change > options.tolerance and not shortfall:
+            shortfall = (
+                f"component {number} was still turning by {change:.1e} a round when it reached "
+                f"max_rounds = {options.max_rounds}, against a tolerance of {options.tolerance:g}. "
+                "Raise protocol.max_rounds or protocol.tolerance"
+            )
+
+        me.endpoint.enter("statistics")
+        v = release.tidy(w, found)
+        projection = block.project(v)
+        if options.release_variance:
+            (eigenvalue,) = await me.sums.total("eigenvalue", [float(projection @ projection)])
+            found.append(Component(v, release.unit_share(projection, eigenvalue), eigenvalue))
+        else:  # α without its pad's coordinates; Trent renormalises
+            found.append(Component(v, release.unit_share(projection, norm / float(w @ w))))
+    await release.hand_over(me, found)
+    return Outcome(tuple(found), shortfall)
+
+
+async def _iterate(me: Party, padded: Padded, unit: float) -> tuple[Floats, float, float]:
+    """The last vector w, its norm sum, and how far it lies from the nearest recent one."""
+    me.endpoint.enter("iteration")
+    alpha = me.random.direction(padded.columns) / math.sqrt(len(me.setting.parties))
+    me.endpoint.record("secret", "start", alpha)
+    recent: deque[Floats] = deque(maxlen=_RECENT)
+    while True:
+        me.endpoint.next_round()
+        w = await _exchange_vector(me, padded.combine(alpha), unit)
+        change = _distance(vectors.unit(w), recent)
+        recent.append(vectors.unit(w))
+        projection = padded.project(w)
+        settled = change <= me.setting.protocol.tolerance
+        norm, stop = await _exchange_norm(me, float(projection @ projection), unit, settled)
+        if stop:
+            return w, norm, change
+        alpha = release.unit_share(projection, norm)
+
+
+def _distance(direction: Floats, recent: deque[Floats]) -> float:
+    """The sine of the angle to the nearest recent direction, which decoys cannot hide."""
+    if not recent:
+        return 1.0
+    others = np.array(recent)
+    apart = others - np.outer(others @ direction, direction)
+    return math.sqrt(np.einsum("ij,ij->i", apart, apart).min())
+
+
+async def _exchange_vector(me: Party, contribution: Floats, unit: float) -> Floats:
+    me.endpoint.record("secret", "contribution", contribution)
+    part = np.rint(np.ldexp(contribution / unit, FRACTION)).astype(np.int64).tolist()
+    await me.endpoint.send(TRENT, "contribution", me.sums.cipher.encrypt(part, VECTOR))
+    reply = await me.endpoint.receive(
+        TRENT, "vector", Numbers, me.sums.validator(len(part), VECTOR)
+    )
+    integers = await me.sums.decrypt("vector", reply, VECTOR)
+    w = np.ldexp(np.array(integers, np.float64), -FRACTION) * unit
+    exact = Integers.of(integers, VECTOR.width, signed=True)
+    me.endpoint.record("decrypted", "vector", w, integers=exact, unit=unit)
+    return w
+
+
+async def _exchange_norm(me: Party, part: float, unit: float, settled: bool) -> tuple[float, bool]:
+    me.endpoint.record("secret", "norm_part", part)
+    numbers = me.sums.cipher.encrypt(NORM.encode([part / unit**4]), NORM)
+    await me.endpoint.send(TRENT, "norm_part", Norm(numbers, settled))
+    check = me.sums.validator(1, NORM)
+    reply = await me.endpoint.receive(TRENT, "norm", Norm, lambda message: check(message.numbers))
+    (norm,) = NORM.decode(await me.sums.decrypt("norm", reply.numbers, NORM))
+    me.endpoint.record("decrypted", "norm", [norm * unit**4])
+    return norm * unit**4, reply.stop

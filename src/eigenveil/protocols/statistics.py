@@ -1,0 +1,95 @@
+"""Pooled count, mean and scale: the preprocessing that comes before any protocol.
+
+In a sample split these are secure sums through Trent. In a feature split each party holds whole
+columns, and needs nobody's help. The mean is summed first and removed locally, so a large offset
+never meets a square.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from eigenveil.crypto.packing import Layout
+from eigenveil.data.blocks import Adjustment
+from eigenveil.data.dataset import Floats, Matrix
+from eigenveil.data.moments import column_squares, column_sums
+from eigenveil.data.options import DataOptions
+from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
+from eigenveil.scenario import Setting
+
+_CONSTANT = 2.0**-44
+"""A column whose deviation is below this share of its mean varies by rounding alone."""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`scale` is 1, and the adjustment's weight 0, for a constant column."""
+
+    count: int
+    scale: Floats
+    adjustment: Adjustment
+
+
+def needs_mean(data: DataOptions) -> bool:
+    return data.center or data.standardize or data.missing == "mean"
+
+
+async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics:
+    """A party's side."""
+
+    async def pooled(kind: str, part: Sequence[int], layout: Layout) -> Sequence[int]:
+        by_samples = setting.data.split == "samples"
+        return await sums.integers(kind, part, layout) if by_samples else part
+
+    rows, width = values.shape
+    (count,) = await pooled("count", [rows], COUNTS)
+    zeros, scale, weight = np.zeros(width), np.ones(width), np.ones(width)
+    mean = remainder = zeros
+    if needs_mean(setting.data):
+        own_counts, totals = _exact_sums(values)
+        counts: Sequence[int] = [count] * width
+        if setting.data.missing == "mean":
+            counts = await pooled("present", own_counts, COUNTS)
+        mean, remainder = _means(await pooled("sum", totals, TOTALS), counts)
+    if setting.data.standardize:
+        own_squares = SQUARES.encode(column_squares(values, mean, remainder).tolist())
+        squares = np.array(SQUARES.decode(await pooled("squares", own_squares, SQUARES)))
+        deviation = np.sqrt(squares / max(count - 1, 1))
+        varies = deviation > _CONSTANT * np.abs(mean)
+        scale = np.where(varies, deviation, 1.0)
+        weight = varies / scale
+    if setting.data.center:
+        return Statistics(count, scale, Adjustment(mean, remainder, weight, fill=mean))
+    return Statistics(count, scale, Adjustment(zeros, zeros, weight, fill=mean))
+
+
+async def serve(setting: Setting, sums: TrentSums) -> None:
+    """Trent's side."""
+    if setting.data.split != "samples":
+        return
+    await sums.total("count", 1, COUNTS)
+    if setting.data.missing == "mean":
+        await sums.total("present", setting.shared_side, COUNTS)
+    if needs_mean(setting.data):
+        await sums.total("sum", setting.shared_side, TOTALS)
+    if setting.data.standardize:
+        await sums.total("squares", setting.shared_side, SQUARES)
+
+
+def _exact_sums(values: Matrix) -> tuple[list[int], list[int]]:
+    counts, pivots, remainders = (array.tolist() for array in column_sums(values))
+    terms = zip(counts, TOTALS.encode(pivots), TOTALS.encode(remainders), strict=True)
+    return counts, [count * pivot + remainder for count, pivot, remainder in terms]
+
+
+def _means(totals: Sequence[int], counts: Sequence[int]) -> tuple[Floats, Floats]:
+    """Each mean as the nearest float64 and what that leaves over."""
+    exact = [
+        Fraction(total, max(count, 1) << TOTALS.fraction)
+        for total, count in zip(totals, counts, strict=True)
+    ]
+    nearest = [float(mean) for mean in exact]
+    rest = [float(mean - Fraction(near)) for mean, near in zip(exact, nearest, strict=True)]
+    return np.array(nearest), np.array(rest)

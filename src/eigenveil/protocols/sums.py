@@ -1,0 +1,88 @@
+"""The secure sum: each party sends E(xᵢ), and Trent returns their product, E(Σ xᵢ).
+
+The layouts are fixed beforehand and wide enough for any data within the limits, so a message's
+length says nothing about the size of the numbers in it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+from eigenveil.crypto.ciphers import Cipher, Numbers
+from eigenveil.crypto.packing import Layout
+from eigenveil.errors import MalformedError
+from eigenveil.network.endpoint import Endpoint
+from eigenveil.scenario import TRENT
+
+T = TypeVar("T")
+
+# Magnitudes stay below 2¹³³, counts of rows below 2⁴² and of columns below 2²⁰.
+COUNTS = Layout(48)
+TOTALS = Layout(400, fraction=220)
+SQUARES = Layout(668, fraction=356)
+SCALAR = Layout(960, fraction=600)
+
+
+class _Sums:
+    def __init__(self, endpoint: Endpoint, cipher: Cipher) -> None:
+        self.endpoint = endpoint
+        self.cipher = cipher
+
+    async def work(self, job: Callable[[], T]) -> T:
+        """Run a job on the cipher, in a worker thread if it is slow."""
+        return await self.endpoint.compute(job) if self.cipher.slow else job()
+
+    def validator(self, count: int, layout: Layout) -> Callable[[Numbers], None]:
+        return partial(self.cipher.validate, count=count, layout=layout)
+
+
+class PartySums(_Sums):
+    """A party's side. A sum called `kind` goes out as `kind_part` and comes back as `kind`."""
+
+    async def integers(self, kind: str, part: Sequence[int], layout: Layout) -> list[int]:
+        self.endpoint.record("secret", f"{kind}_part", layout.decode(part))
+        self.cipher.expect(1, len(part), layout)
+        await self.endpoint.send(TRENT, f"{kind}_part", self.cipher.encrypt(part, layout))
+        reply = await self.endpoint.receive(TRENT, kind, Numbers, self.validator(len(part), layout))
+        total = await self.decrypt(kind, reply, layout)
+        self.endpoint.record("decrypted", kind, layout.decode(total))
+        return total
+
+    async def total(self, kind: str, part: Sequence[float], layout: Layout = SCALAR) -> list[float]:
+        """The sum of every party's `part`, entry by entry."""
+        return layout.decode(await self.integers(kind, layout.encode(part), layout))
+
+    async def bound(self, squared_norm: float) -> float:
+        """The magnitude bound: the sum of squared norms, each rounded up to a power of two."""
+        rounded = math.ldexp(1.0, math.frexp(squared_norm)[1]) if squared_norm > 0 else 0.0
+        (bound,) = await self.total("bound", [rounded])
+        self.endpoint.record("output", "bound", bound)
+        return bound
+
+    async def decrypt(self, kind: str, numbers: Numbers, layout: Layout) -> list[int]:
+        try:
+            return await self.work(partial(self.cipher.decrypt, numbers, layout))
+        except MalformedError as error:
+            raise self.endpoint.refusal(TRENT, kind, error) from None
+
+
+class TrentSums(_Sums):
+    """Trent's side."""
+
+    def __init__(self, endpoint: Endpoint, cipher: Cipher, parties: Sequence[str]) -> None:
+        super().__init__(endpoint, cipher)
+        self._parties = parties
+
+    async def collect(self, kind: str, count: int, layout: Layout) -> Numbers:
+        """The encrypted sum of every party's message of this kind."""
+        check = self.validator(count, layout)
+        return self.cipher.add(await self.endpoint.gather(self._parties, kind, Numbers, check))
+
+    async def total(self, kind: str, count: int = 1, layout: Layout = SCALAR) -> None:
+        """Serve one sum of `count` values."""
+        total = await self.collect(f"{kind}_part", count, layout)
+        await self.endpoint.broadcast(self._parties, kind, total)
+
+    async def bound(self) -> None:
+        await self.total("bound")
