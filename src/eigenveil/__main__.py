@@ -1,0 +1,3 @@
+from eigenveil.cli import main
+
+main()

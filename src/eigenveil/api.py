@@ -1,0 +1,102 @@
+"""The Python form of the commands. docs/python.md has examples."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import trio
+
+from eigenveil.folder.run import Run
+from eigenveil.protocols.interface import Protocol
+from eigenveil.simulation.blocking import block_on
+from eigenveil.simulation.plan import Plan, Source, make_plan
+from eigenveil.simulation.simulate import raise_for_status, simulate
+
+if TYPE_CHECKING:
+    from eigenveil.audit.findings import Attack, Audit
+    from eigenveil.game.play import GameResult
+
+
+async def run(
+    source: Source,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    check: bool = True,
+    protocol: Protocol | None = None,
+) -> Run:
+    """Run a scenario file, or each party's data given in a list or in a dict by name.
+
+    `settings` are dotted scenario keys, as for `--set`. Without `out` the run folder is temporary,
+    and lasts as long as the `Run`. `protocol` is one of your own.
+
+    Raises `InputError` before any key is made. With `check`, raises `NotConvergedError` or
+    `ProtocolError`, whose `run` is there to inspect. If cancelled it leaves readable transcripts,
+    no result, and no task running.
+    """
+    plan = await trio.to_thread.run_sync(_plan, source, settings, protocol)
+    finished = await simulate(plan, None if out is None else Path(out), force=force)
+    if check:
+        raise_for_status(finished)
+    return finished
+
+
+def run_blocking(
+    source: Source,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    check: bool = True,
+    protocol: Protocol | None = None,
+) -> Run:
+    """`run` for scripts and notebooks."""
+    return block_on(
+        partial(run, source, settings, out=out, force=force, check=check, protocol=protocol)
+    )
+
+
+def audit_run(
+    run: Run | str | os.PathLike[str],
+    observers: Iterable[str | Sequence[str]] | None = None,
+    *,
+    attacks: Sequence["Attack"] = (),
+    write: bool = False,
+) -> "Audit":
+    """Attack the view of each observer: a name, or a list of names for a coalition.
+
+    The default is each party and Trent, alone. `attacks` are your own, tried beside the built-in
+    ones. `write` puts `audit.json` and `report.html` in the run folder.
+    """
+    from eigenveil.audit.auditor import audit
+
+    opened = run if isinstance(run, Run) else Run(run)
+    result = audit(opened, observers, attacks)
+    if write:
+        from eigenveil.report.html import write_reports
+
+        write_reports(opened, result)
+    return result
+
+
+def play_game(
+    source: Source,
+    observer: str | Sequence[str],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    trials: int = 200,
+    protocol: Protocol | None = None,
+) -> "GameResult":
+    """Measure how often the observer can tell two worlds apart that share its declared outputs."""
+    from eigenveil.game.play import play
+
+    return block_on(partial(play, _plan(source, settings, protocol), observer, trials))
+
+
+def _plan(source: Source, settings: Mapping[str, Any] | None, protocol: Protocol | None) -> Plan:
+    if protocol is None:
+        return make_plan(source, settings)
+    return make_plan(source, {**(settings or {}), "protocol.name": protocol.name}, [protocol])

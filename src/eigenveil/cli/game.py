@@ -1,0 +1,43 @@
+"""`eigenveil game`."""
+
+from typing import Annotated
+
+import typer
+
+from eigenveil.cli.common import (
+    Assignments,
+    Plugins,
+    Sources,
+    plan_from,
+    print_json,
+    progress,
+    warn,
+)
+
+
+def game(
+    sources: Sources,
+    observer: Annotated[str, typer.Option(metavar="NAME[,NAME...]", help="Whose view guesses.")],
+    trials: Annotated[
+        int, typer.Option(metavar="N", help="Scored runs; others fit the guesser.")
+    ] = 200,
+    assignments: Assignments = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    plugins: Plugins = None,
+) -> None:
+    """Test whether a view can tell two data sets apart."""
+    import trio
+
+    from eigenveil.folder.files import record_json
+    from eigenveil.game.play import fitting_trials, play
+    from eigenveil.text import printable
+
+    plan = plan_from(sources, assignments, plugins)
+    with progress("run", total=trials + fitting_trials(trials)) as on_trial:
+        result = trio.run(play, plan, observer, trials, on_trial)
+    for warning in result.warnings:
+        warn(warning)
+    if json:
+        print_json(record_json(result))
+    else:
+        print(printable(result.sentence))

@@ -1,0 +1,82 @@
+"""Writing whole files that only their owner can read, and reading JSON records back."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from eigenveil.errors import InputError, StorageError
+from eigenveil.text import csv_text
+
+R = TypeVar("R", bound=msgspec.Struct)
+
+_SLICE = 2**16
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes its name only once it is complete."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with whole_file(path) as file:
+        file.write(data)
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Numbers keep every digit, and text cannot pass for a formula."""
+    with whole_file(path) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
+        csv.writer(text).writerows(
+            [csv_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
+
+
+def to_json(value: Any) -> bytes:
+    """One line of JSON, in which NumPy arrays are lists."""
+    return msgspec.json.encode(value, enc_hook=_listed)
+
+
+def record_json(record: msgspec.Struct) -> bytes:
+    """A record as JSON, a line to each field."""
+    fields = msgspec.structs.asdict(record).items()
+    return b"{\n%s\n}\n" % b",\n".join(b'  "%s": %s' % (k.encode(), to_json(v)) for k, v in fields)
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _SLICE:
+        slices = (value[start : start + _SLICE].tolist() for start in range(0, len(value), _SLICE))
+        return msgspec.Raw(b"[%s]" % b",".join(to_json(part)[1:-1] for part in slices))
+    return value.tolist()
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def read_record(path: Path, schema: type[R], newest: int) -> R:
+    try:
+        data = path.read_bytes()
+        version = msgspec.json.decode(data, type=_Versioned).format
+        if version > newest:
+            raise InputError(f"{path} has format {version}; it needs a newer eigenveil")
+        return msgspec.json.decode(data, type=schema, dec_hook=lambda _, v: np.array(v, np.float64))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None

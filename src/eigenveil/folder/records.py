@@ -1,0 +1,68 @@
+"""The contents of `run.json` and `result.json`."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from eigenveil.data.dataset import Floats
+
+FORMAT = 1
+
+
+class Manifest(msgspec.Struct, frozen=True, kw_only=True):
+    """What is known when a run starts. It is written first, so even a killed run has it."""
+
+    format: int = FORMAT
+    protocol: str
+    encryption: str
+    key_bits: int
+    split: str
+    seeded: bool
+    transcript: str
+    parties: tuple[str, ...]
+    features: tuple[str, ...]
+    declared_outputs: dict[str, list[str]]
+
+
+class Cost(msgspec.Struct, frozen=True, kw_only=True):
+    seconds: float
+    iteration_seconds: float
+    network_seconds: float
+    compute_seconds: float
+    messages: int
+    bytes: int
+    actors: dict[str, dict[str, Any]]
+    links: list[dict[str, Any]]
+    phases: dict[str, dict[str, Any]]
+
+
+class Failure(msgspec.Struct, frozen=True):
+    actor: str
+    round: int
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """What the simulator gathers from all actors. Vectors and matrices are NumPy arrays."""
+
+    format: int = FORMAT
+    status: Literal["converged", "not_converged", "failed"]
+    reason: str | None = None
+    failure: Failure | None = None
+    protocol: str
+    encryption: str
+    parties: tuple[str, ...]
+    """Those whose data the result covers."""
+    dropped: tuple[str, ...] = ()
+    features: tuple[str, ...]
+    samples: int
+    components: Floats
+    eigenvalues: Floats | None = None
+    explained_variance: Floats | None = None
+    explained_variance_ratio: Floats | None = None
+    mean: Floats | None = None
+    scale: Floats | None = None
+    eigenvector: Floats | None = None
+    rounds: int
+    cost: Cost
+    declared_outputs: dict[str, list[str]]
+    warnings: tuple[str, ...]

@@ -1,0 +1,67 @@
+"""A run folder, opened for reading."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+from eigenveil.errors import InputError
+from eigenveil.folder.files import read_record
+from eigenveil.folder.records import FORMAT, Manifest, Result
+from eigenveil.scenario import AUTHORITY, TRENT
+from eigenveil.text import file_stem, suggestion
+from eigenveil.transcript.reader import Transcript
+
+MANIFEST = "run.json"
+RESULT = "result.json"
+SCENARIO = "resolved.toml"
+COMPONENTS = "components.csv"
+SCORES = "scores"
+TRANSCRIPTS = "transcripts"
+AUDIT = "audit.json"
+REPORT = "report.html"
+
+
+def transcript_path(folder: Path, actor: str) -> Path:
+    return folder / TRANSCRIPTS / f"{file_stem(actor)}.jsonl"
+
+
+def scores_path(folder: Path, party: str) -> Path:
+    return folder / SCORES / f"{file_stem(party)}.csv"
+
+
+class Run:
+    """The result and the transcripts of one run."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not (self.path / MANIFEST).is_file():
+            raise InputError(f"{self.path} is not a run folder: it has no {MANIFEST}")
+        self.manifest = read_record(self.path / MANIFEST, Manifest, FORMAT)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @property
+    def actors(self) -> tuple[str, ...]:
+        return (*self.manifest.parties, TRENT, AUTHORITY)
+
+    @property
+    def finished(self) -> bool:
+        """False for a run that was interrupted, which has transcripts but no result."""
+        return (self.path / RESULT).exists()
+
+    @cached_property
+    def result(self) -> Result:
+        if not self.finished:
+            raise InputError(f"{self.path} has no {RESULT}: the run was interrupted")
+        return read_record(self.path / RESULT, Result, FORMAT)
+
+    def actor(self, name: str) -> str:
+        """The actor of this name, whatever its case."""
+        for actor in self.actors:
+            if actor.casefold() == name.casefold():
+                return actor
+        raise InputError(f"this run has no actor {name!r}. {suggestion(name, self.actors)}")
+
+    def transcript(self, actor: str) -> Transcript:
+        return Transcript(transcript_path(self.path, self.actor(actor)), keep_alive=self)

@@ -1,0 +1,1 @@
+"""What people read: the terminal's summaries and tables, and the HTML report."""

@@ -1,0 +1,1 @@
+"""The simulator: it starts the actors, watches them from outside, and gathers the result."""

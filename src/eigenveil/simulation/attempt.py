@@ -1,0 +1,103 @@
+"""One attempt at a run: every actor as a task in one nursery, on a fresh star and fresh keys."""
+
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import trio
+
+from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.keys import Scheme
+from eigenveil.errors import ProtocolError
+from eigenveil.network.endpoint import Endpoint, SilenceError, Station
+from eigenveil.network.faults import CrashError
+from eigenveil.network.links import Star
+from eigenveil.protocols import actors
+from eigenveil.scenario import AUTHORITY, TRENT
+from eigenveil.simulation.plan import Plan
+
+Role = Callable[[Endpoint, Generator, actors.Briefing], Awaitable[Any]]
+
+
+@dataclass
+class Attempt:
+    """How each actor ended: with a result or a failure, and at what simulated time."""
+
+    parties: tuple[str, ...]
+    results: dict[str, Any] = field(default_factory=dict)
+    failures: dict[str, ProtocolError] = field(default_factory=dict)
+    clocks: dict[str, float] = field(default_factory=dict)
+    rounds: int = 0
+
+    @property
+    def cause(self) -> ProtocolError | None:
+        """The first thing that an actor noticed going wrong; the timeouts after it are echoes."""
+
+        def order(name: str) -> tuple[bool, float, bool, str]:
+            error = self.failures[name]
+            echo = isinstance(error, SilenceError)
+            return isinstance(error, CrashError), self.clocks[name], echo, name
+
+        return self.failures[min(self.failures, key=order)] if self.failures else None
+
+    @property
+    def dropout(self) -> str | None:
+        """The party that Trent stopped hearing from."""
+        error = self.failures.get(TRENT)
+        silent = error.actor if isinstance(error, SilenceError) else None
+        return silent if silent in self.parties else None
+
+
+async def attempt(
+    plan: Plan,
+    parties: Sequence[str],
+    stations: Mapping[str, Station],
+    random: Generator,
+    number: int,
+    start: float,
+) -> Attempt:
+    """Run until every actor has finished or failed.
+
+    A failure cancels nobody: the others go on until they miss the failed actor, as they would on a
+    real network. That also makes a failed run replay exactly.
+    """
+    options, network = plan.scenario.protocol, plan.scenario.network
+    ideal_key = random.child("ideal").take(KEY_BYTES) if options.encryption == "simulated" else b""
+    scheme = Scheme(options.encryption, options.key_bits, ideal_key)
+    briefing = actors.Briefing(plan.setting(parties), scheme, plan.protocol)
+    star = Star(parties, network, random.child("network"))
+    ending = Attempt(tuple(parties))
+
+    async def act(name: str, role: Role) -> None:
+        station = stations[name]
+        endpoint = Endpoint(station, star, network.timeout_s, number, start)
+        station.meter.resume()
+        try:
+            ending.results[name] = await role(endpoint, random.child(f"actor {name}"), briefing)
+        except ProtocolError as error:
+            ending.failures[name] = error
+        finally:
+            star.leave(name)
+            station.meter.pause()
+        endpoint.enter("done")
+        ending.clocks[name] = endpoint.time
+        ending.rounds = max(ending.rounds, endpoint.round)
+
+    try:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(act, AUTHORITY, actors.authority)
+            nursery.start_soon(act, TRENT, actors.trent)
+            for name in parties:
+                values = plan.dataset.holdings[name].values
+                nursery.start_soon(act, name, partial(actors.party, values=values))
+    except BaseExceptionGroup as group:
+        raise _foremost(group) from None
+    return ending
+
+
+def _foremost(error: BaseException) -> BaseException:
+    """The one exception to show for a group of them. An interrupt goes before any other."""
+    while isinstance(error, BaseExceptionGroup):
+        error = (error.subgroup(KeyboardInterrupt) or error).exceptions[0]
+    return error

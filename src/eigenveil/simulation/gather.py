@@ -1,0 +1,111 @@
+"""Putting the actors' outputs side by side as one result. No actor sees this."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from eigenveil import vectors
+from eigenveil.data.dataset import Floats
+from eigenveil.folder.writing import Scores
+from eigenveil.protocols.actors import PartyResult
+from eigenveil.protocols.interface import Component
+from eigenveil.scenario import TRENT
+from eigenveil.simulation.attempt import Attempt
+from eigenveil.simulation.plan import Plan
+from eigenveil.text import listed
+
+_TIED = 1e-8
+
+
+def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Scores], list[str]]:
+    """The fields of the result, each party's scores, and warnings about the data."""
+    results: list[PartyResult] = [ending.results[name] for name in ending.parties]
+    first, features = results[0], plan.features(ending.parties)
+    found, shortfall = first.outcome.components, first.outcome.shortfall
+    by_samples = plan.scenario.data.split == "samples"
+    holders = [first] if by_samples else results
+
+    loadings = [
+        component.vector
+        if by_samples
+        else vectors.unit(np.concatenate([r.outcome.components[index].share for r in results]))
+        for index, component in enumerate(found)
+    ]
+    signs = [vectors.sign(loading) for loading in loadings]
+    missing = 0 if shortfall else plan.scenario.protocol.components - len(found)
+    loadings = _completed(
+        [s * v for s, v in zip(signs, loadings, strict=True)], missing, len(features)
+    )
+    fields: dict[str, Any] = {
+        "status": "not_converged" if shortfall else "converged",
+        "reason": shortfall,
+        "components": np.array(loadings) + 0.0,  # no negative zeros
+        "mean": np.concatenate([r.statistics.adjustment.mean for r in holders]),
+        "scale": np.concatenate([r.statistics.scale for r in holders]),
+        "eigenvector": ending.results[TRENT],
+    }
+    total = first.total_variance
+    if total is not None and all(component.eigenvalue is not None for component in found):
+        eigenvalues = np.array([c.eigenvalue for c in found] + [0.0] * missing)
+        fields["eigenvalues"] = eigenvalues
+        fields["explained_variance"] = eigenvalues / max(first.statistics.count - 1, 1)
+        fields["explained_variance_ratio"] = eigenvalues / (total or 1.0)
+
+    scores = {}
+    for name, result in zip(ending.parties, results, strict=True):
+        holding = plan.dataset.holdings[name]
+        columns = [s * column for s, column in zip(signs, result.scores, strict=True)]
+        rows = holding.values.shape[0]
+        scores[name] = Scores(holding.ids, rows, columns + [np.zeros(rows)] * missing)
+
+    weights = np.concatenate([r.statistics.adjustment.weight for r in holders])
+    warnings = list(_about_columns(features, weights))
+    if not shortfall:
+        sides = min(len(features), first.statistics.count)
+        warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
+    return fields, scores, warnings
+
+
+def _completed(loadings: list[Floats], missing: int, side: int) -> list[Floats]:
+    """Add unit vectors orthogonal to the rest, from the axes that they cover least."""
+    for _ in range(missing):
+        axis = np.zeros(side)
+        axis[np.argmin(sum((loading**2 for loading in loadings), np.zeros(side)))] = 1
+        vector = vectors.orthonormal(axis, loadings)
+        loadings.append(vectors.sign(vector) * vector)
+    return loadings
+
+
+def _about_columns(features: Sequence[str], weights: Floats) -> Iterator[str]:
+    constant = [repr(name) for name, weight in zip(features, weights, strict=True) if not weight]
+    if constant:
+        yield f"Constant or nearly constant, so left at zero by standardize: {listed(constant)}."
+
+
+def _about_rank(rank: int, missing: int) -> Iterator[str]:
+    if missing and not rank:
+        yield "The data has no variance at all (rank 0): the components are arbitrary, not unique."
+    elif missing:
+        yield (
+            f"{rank + missing} components were asked for, but the data's rank is {rank} at this "
+            "tolerance. The rest have eigenvalue 0 and only complete an orthonormal set."
+        )
+
+
+def _about_ties(found: Sequence[Component], total: float | None, sides: int) -> Iterator[str]:
+    tied = {number for number, component in enumerate(found, 1) if not component.unique}
+    eigenvalues = [c.eigenvalue for c in found if c.eigenvalue is not None]
+    if total is not None and 0 < len(eigenvalues) < sides:
+        # The next eigenvalue is at least the mean of those not found, where that is not rounding.
+        rest = total - sum(eigenvalues)
+        eigenvalues.append(rest / (sides - len(eigenvalues)) if rest > _TIED * total else 0.0)
+    for number in range(1, len(eigenvalues)):
+        if eigenvalues[number] >= (1 - _TIED) * eigenvalues[number - 1]:
+            tied |= {number, min(number + 1, len(found))}
+    if tied:
+        subject = "Components {} are" if len(tied) > 1 else "Component {} is"
+        yield (
+            f"{subject.format(listed(map(str, sorted(tied))))} not unique: the eigenvalue is "
+            "repeated, so any orthonormal vectors in its eigenspace would do."
+        )

@@ -1,0 +1,118 @@
+"""From what the user gave to a run that has passed every check that needs no key."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from eigenveil.data.dataset import Dataset
+from eigenveil.data.load import load_parties, load_pool
+from eigenveil.errors import InputError
+from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.interface import Protocol
+from eigenveil.protocols.paper import PaperProtocol
+from eigenveil.scenario import Scenario, Setting
+from eigenveil.scenario_file import convert, load_scenario, override
+from eigenveil.text import suggestion
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    dataset: Dataset
+    protocol: Protocol
+    inputs: tuple[Path, ...] = ()
+    """Files that the run must not overwrite."""
+
+    def setting(self, parties: Sequence[str]) -> Setting:
+        by_samples = self.scenario.data.split == "samples"
+        return Setting(
+            parties=tuple(parties),
+            shared_side=self.dataset.holdings[parties[0]].values.shape[by_samples],
+            data=self.scenario.data,
+            protocol=self.scenario.protocol,
+        )
+
+    def split_side(self, parties: Sequence[str]) -> int:
+        by_features = self.scenario.data.split == "features"
+        return sum(self.dataset.holdings[name].values.shape[by_features] for name in parties)
+
+    def features(self, parties: Sequence[str]) -> tuple[str, ...]:
+        """The names of the columns that these parties hold."""
+        if self.scenario.data.split == "samples":
+            return self.dataset.features
+        widths = [holding.values.shape[1] for holding in self.dataset.holdings.values()]
+        held = np.repeat([name in parties for name in self.dataset.holdings], widths)
+        return tuple(name for name, kept in zip(self.dataset.features, held, strict=True) if kept)
+
+    def check(self, parties: Sequence[str]) -> None:
+        asked, features = self.scenario.protocol.components, len(self.features(parties))
+        if asked > features:
+            raise InputError(f"protocol.components is {asked}, but the data has {features} columns")
+        self.protocol.check(self.setting(parties), self.split_side(parties))
+
+
+def make_plan(
+    source: Source, settings: Mapping[str, Any] | None = None, protocols: Sequence[Protocol] = ()
+) -> Plan:
+    """`protocols` are the user's own, which `protocol.name` may then name."""
+    scenario, in_memory = _scenario(source, settings or {})
+    known = {protocol.name: protocol for protocol in (PaperProtocol(), BlindProtocol(), *protocols)}
+    name = scenario.protocol.name
+    if name not in known:
+        raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
+    paths = [Path(table.data) for table in (*scenario.party, scenario.pool) if table and table.data]
+    if isinstance(source, str | os.PathLike):
+        paths.append(Path(source))
+    plan = Plan(scenario, _dataset(scenario, in_memory), known[name], tuple(paths))
+    plan.check(scenario.parties)
+    return plan
+
+
+def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+    if isinstance(source, str | os.PathLike):
+        return load_scenario(Path(source), settings), {}
+    if not isinstance(source, Mapping | Sequence):
+        raise InputError(
+            "give a scenario file, or each party's data in a list or a dict by name, "
+            f"not one {type(source).__name__}"
+        )
+    named = source if isinstance(source, Mapping) else _name_each(source)
+    tables = [
+        {"name": name, "data": str(Path(data).absolute())} if _is_path(data) else {"name": name}
+        for name, data in named.items()
+    ]
+    scenario = convert(override({"party": tables}, settings), Scenario, "settings")
+    return scenario, dict(zip(scenario.parties, named.values(), strict=False))
+
+
+def _is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
+    """A file's party is named after it, and the others p1, p2 and so on."""
+    named: dict[str, Any] = {}
+    taken: set[str] = set()
+    for number, data in enumerate(sources, 1):
+        name = Path(data).stem if _is_path(data) else f"p{number}"
+        while name.casefold() in taken:
+            name += f"-{number}"
+        taken.add(name.casefold())
+        named[name] = data
+    return named
+
+
+def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
+    if pool := scenario.pool:
+        return load_pool(Path(pool.data), pool, pool.parties, scenario.data)
+    sources = {
+        party.name: (in_memory.get(party.name) if party.data is None else Path(party.data), party)
+        for party in scenario.party
+    }
+    return load_parties(sources, scenario.data)
