@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import msgspec
 import numpy as np
@@ -17,6 +17,7 @@ from eigenveil.api import audit_run
 from eigenveil.data.blocks import Adjustment, make_block
 from eigenveil.data.dataset import Floats, Matrix
 from eigenveil.data.load import load_rows
+from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
 from eigenveil.simulation.blocking import block_on
 from eigenveil.simulation.notices import security_warnings
@@ -103,13 +104,14 @@ class PrivatePCA:
     def transform(self, X: Any) -> Floats:
         """The scores of rows over all the features. Named columns may come in any order."""
         self._require_fitted()
-        rows = load_rows(X, self._features, hasattr(self, "feature_names_in_"))
+        rows = load_rows(X, self._features, hasattr(self, "feature_names_in_"), self._missing)
         return self._scores(rows, slice(None))
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
         self._require_fitted()
         names = tuple(self.get_feature_names_out())
-        return np.asarray(load_rows(X, names, False) @ self.components_ * self.scale_ + self.mean_)
+        scores = dense(load_rows(X, names, False))
+        return np.asarray(scores @ self.components_ * self.scale_ + self.mean_)
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         self._require_fitted()
@@ -143,6 +145,9 @@ class PrivatePCA:
         self.n_components_, self.n_features_in_ = result.components.shape
         self.n_samples_ = result.samples
         self._features = result.features
+        self._missing: Literal["error", "mean"] = "error"
+        if plan.scenario.data.missing == "mean" and plan.scenario.data.center:
+            self._missing = "mean"
         vars(self).pop("feature_names_in_", None)
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)

@@ -25,12 +25,12 @@ def transcript(
     import msgspec
 
     from eigenveil.folder.files import to_json
-    from eigenveil.folder.run import Run
+    from eigenveil.folder.run import Run, find_actor
     from eigenveil.report.console import console
     from eigenveil.report.events import print_events
 
     run = Run(folder)
-    actors = [run.actor(actor)] if actor else run.actors
+    actors = [find_actor(run.actors, actor)] if actor else run.actors
     if run.manifest.encryption == "simulated":
         warn("Encryption was simulated in this run: its ciphertexts are not Paillier's.")
     found = False

@@ -50,7 +50,7 @@ class Generator:
     def uniform(self, count: int) -> NDArray[np.float64]:
         """Numbers in (0, 1)."""
         words = np.frombuffer(self.take(8 * count), dtype="<u8")
-        return ((words >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
+        return np.asarray(((words >> 12) + 0.5) / 2.0**52, np.float64)
 
     def normal(self, count: int) -> NDArray[np.float64]:
         """Standard normal numbers, by the Box-Muller transform."""

@@ -135,13 +135,13 @@ class Ring:
         return Ring(words)
 
     def __lshift__(self, bits: int) -> "Ring":
-        words = self.words << bits  # NumPy gives zero for shifts of 64 and more
+        words: Words = np.left_shift(self.words, bits)  # zero for shifts of 64 and more
         words[1] |= self.words[0] >> (64 - bits) if bits < 64 else self.words[0] << (bits - 64)
         return Ring(words)
 
     def __rshift__(self, bits: int) -> "Ring":
         """Of the entries as unsigned integers."""
-        words = self.words >> bits
+        words: Words = np.right_shift(self.words, bits)
         words[0] |= self.words[1] << (64 - bits) if bits < 64 else self.words[1] >> (bits - 64)
         return Ring(words)
 

@@ -20,7 +20,7 @@ class Triangle:
         self._diagonal = np.flatnonzero(rows == columns)
 
     def pack(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
-        return matrix.ravel()[self._upper]
+        return np.asarray(matrix.ravel()[self._upper])
 
     def unpack(self, packed: Ring) -> Ring:
         return packed[self._position].reshape(self.side, self.side)

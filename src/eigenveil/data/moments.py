@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from eigenveil.data.dataset import Chunked, Floats, Matrix
 
+CONSTANT = 2.0**-44
+"""A column whose deviation is below this share of its mean varies by rounding alone."""
 _CHUNK_ENTRIES = 2**21
 
 

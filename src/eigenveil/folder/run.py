@@ -1,6 +1,7 @@
 """A run folder, opened for reading."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -27,6 +28,23 @@ def transcript_path(folder: Path, actor: str) -> Path:
 
 def scores_path(folder: Path, party: str) -> Path:
     return folder / SCORES / f"{file_stem(party)}.csv"
+
+
+def find_actor(actors: Sequence[str], name: str) -> str:
+    """The actor of this name, whatever its case."""
+    for actor in actors:
+        if actor.casefold() == name.casefold():
+            return actor
+    raise InputError(f"there is no actor {name!r}. {suggestion(name, actors)}")
+
+
+def coalition(actors: Sequence[str], observer: str | Sequence[str]) -> tuple[str, ...]:
+    """The actors in "alice,bob" or in a list of names. One name may itself hold a comma."""
+    if isinstance(observer, str):
+        observer = [observer] if observer in actors else [n.strip() for n in observer.split(",")]
+    if not observer:
+        raise InputError("an observer needs at least one name")
+    return tuple(dict.fromkeys(find_actor(actors, name) for name in observer))
 
 
 class Run:
@@ -56,12 +74,7 @@ class Run:
             raise InputError(f"{self.path} has no {RESULT}: the run was interrupted")
         return read_record(self.path / RESULT, Result, FORMAT)
 
-    def actor(self, name: str) -> str:
-        """The actor of this name, whatever its case."""
-        for actor in self.actors:
-            if actor.casefold() == name.casefold():
-                return actor
-        raise InputError(f"this run has no actor {name!r}. {suggestion(name, self.actors)}")
-
     def transcript(self, actor: str) -> Transcript:
-        return Transcript(transcript_path(self.path, self.actor(actor)), keep_alive=self)
+        return Transcript(
+            transcript_path(self.path, find_actor(self.actors, actor)), keep_alive=self
+        )

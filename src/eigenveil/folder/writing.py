@@ -67,7 +67,7 @@ def require_space(folder: Path, needed: int) -> None:
 
 
 def create(folder: Path, manifest: Manifest, scenario: str) -> None:
-    """Make the folder private, clear out an earlier run (and nothing else), and describe this one."""
+    """Make the folder private, clear out an earlier run and nothing else, describe this one."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.chmod(0o700)

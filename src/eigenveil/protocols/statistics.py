@@ -14,13 +14,10 @@ import numpy as np
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.blocks import Adjustment
 from eigenveil.data.dataset import Floats, Matrix
-from eigenveil.data.moments import column_squares, column_sums
+from eigenveil.data.moments import CONSTANT, column_squares, column_sums
 from eigenveil.data.options import DataOptions
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
-
-_CONSTANT = 2.0**-44
-"""A column whose deviation is below this share of its mean varies by rounding alone."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
         own_squares = SQUARES.encode(column_squares(values, mean, remainder).tolist())
         squares = np.array(SQUARES.decode(await pooled("squares", own_squares, SQUARES)))
         deviation = np.sqrt(squares / max(count - 1, 1))
-        varies = deviation > _CONSTANT * np.abs(mean)
+        varies = deviation > CONSTANT * np.abs(mean)
         scale = np.where(varies, deviation, 1.0)
         weight = varies / scale
     if setting.data.center:

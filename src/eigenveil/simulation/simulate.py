@@ -171,7 +171,8 @@ def _about_faults(
     for name, station in stations.items():
         warnings += [f"Injected fault: {event}." for event in station.faults.struck]
         warnings += [
-            f"The {fault.kind} fault for {name} never struck: it sent nothing in round {fault.round} or later."
+            f"The {fault.kind} fault for {name} never struck: "
+            f"it sent nothing in round {fault.round} or later."
             for fault in station.faults.pending
         ]
     if dropped:

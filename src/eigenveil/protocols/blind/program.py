@@ -8,7 +8,7 @@ from eigenveil.crypto.triangle import Triangle
 from eigenveil.protocols.blind.arithmetic import Arithmetic
 
 FRACTION = 60
-"""Of matrix entries. They stay below 1, so twice a product has room under the 2¹²⁶ of truncation."""
+"""Of matrix entries. They stay below 1, so twice a product is under truncation's 2¹²⁶."""
 PROBE_FRACTION = 56
 """Of the Gaussian vector g, whose length stays below 2⁷."""
 RESIDUAL_FRACTION = 54

@@ -1,0 +1,119 @@
+"""Reading the secure sums: as a party decrypted them, or out of Trent's messages where one can."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eigenveil.audit.findings import Term
+from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.crypto.ciphers import Numbers
+from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.keys import PrivateHalf, Scheme
+from eigenveil.crypto.packing import Layout, Packing
+from eigenveil.data.dataset import Floats
+from eigenveil.errors import MalformedError
+from eigenveil.protocols.paper.messages import NORM, VECTOR, unit_of
+from eigenveil.protocols.sums import SCALAR
+from eigenveil.scenario import TRENT
+from eigenveil.transcript.events import Event
+
+_LAYOUTS = {"bound": SCALAR, "eigenvalue": SCALAR, "vector": VECTOR, "norm": NORM}
+_ROUNDS_READ = 24
+
+Reader = Callable[[Event, Layout], list[int]]
+
+
+class Sum(NamedTuple):
+    kind: str
+    round: int
+    values: Floats
+    """In the data's units."""
+    integers: list[int] | None
+
+
+@per_view
+def private_key(view: View) -> PrivateHalf | None:
+    for actor in view.observers:
+        for event in view.events(actor, kind="private_key"):
+            return PrivateHalf(**{name: bytes.fromhex(part) for name, part in event.values.items()})
+    return None
+
+
+@per_view
+def _reader(view: View) -> Reader:
+    """Opens one of Trent's messages, or raises `MalformedError`."""
+    options, key = view.setting.protocol, private_key(view)
+    if options.encryption == "none":
+        return lambda event, layout: list(event.values)
+    if key:
+        cipher = Scheme(options.encryption, options.key_bits).private(key, Generator(bytes(32)))
+
+        def decrypt(event: Event, layout: Layout) -> list[int]:
+            data = bytes.fromhex("".join(event.values))
+            return cipher.decrypt(
+                Numbers(b"", event.count or 0, options.key_bits // 4, data), layout
+            )
+
+        return decrypt
+
+    public = view.first(TRENT, "received", "public_key")
+    n = int(public["n"], 16) if public else 1
+
+    def without_key(event: Event, layout: Layout) -> list[int]:
+        """Works if the sender left out the randomness, so that c = 1 + m·n."""
+        pairs = [divmod(int(ciphertext, 16), n) for ciphertext in event.values]
+        if any(remainder != 1 for _, remainder in pairs):
+            raise MalformedError("it is randomised")
+        plaintexts = [m - n if 2 * m > n else m for m, _ in pairs]
+        return Packing(layout, options.key_bits).unpack(plaintexts, event.count or 0)
+
+    return without_key
+
+
+def sums(view: View) -> Iterator[Sum]:
+    """The bounds, eigenvalues, vectors and norms, in order, for as long as they can be read."""
+    if view.parties:
+        for event in view.events(view.parties[0], "decrypted", tuple(_LAYOUTS)):
+            integers = event.details["integers"] if event.kind == "vector" else None
+            yield Sum(event.kind, event.round, np.asarray(event.values, np.float64), integers)
+        return
+    if not view.has_trent:
+        raise NotApplicableError("the authority sees nothing that depends on the data")
+    unit = 1.0
+    for event in view.events(TRENT, "sent", tuple(_LAYOUTS)):
+        if event.peer == view.setting.parties[0]:
+            try:
+                integers = _reader(view)(event, _LAYOUTS[event.kind])
+            except MalformedError:
+                return
+            factor = {"vector": unit, "norm": unit**4}.get(event.kind, 1.0)
+            values = np.array(_LAYOUTS[event.kind].decode(integers)) * factor
+            if event.kind == "bound" and values[0] > 0:
+                unit = unit_of(values[0])
+            yield Sum(event.kind, event.round, values, integers)
+
+
+@per_view
+def first_bound(view: View) -> float | None:
+    return next((float(found.values[0]) for found in sums(view) if found.kind == "bound"), None)
+
+
+def read_parts(view: View) -> dict[Term, Floats] | None:
+    """What each party sent to Trent: its first contributions or, failing those, its bound."""
+    if not view.has_trent:
+        raise NotApplicableError("only Trent receives the parties' messages")
+    bound, terms = first_bound(view), {}
+    paper = view.setting.protocol.name == "paper"
+    kinds = ("contribution",) if paper else ("bound_part", "variance_part")
+    for event in view.events(TRENT, "received", kinds):
+        if event.round > (_ROUNDS_READ if paper else 0):
+            break
+        if event.peer in view.others:
+            layout, factor = (VECTOR, unit_of(bound or 1.0)) if paper else (SCALAR, 1.0)
+            try:
+                values = np.array(layout.decode(_reader(view)(event, layout))) * factor
+            except MalformedError:
+                continue
+            terms[Term(event.round, (event.peer,), event.kind)] = values
+    return terms or None

@@ -1,0 +1,106 @@
+"""The best guesses that need no transcript: the observers' own data and the declared outputs.
+
+Write O for the others' Σ AᵢAᵢᵀ. The outputs fix O·v for each component, the trace of O, the others'
+mean and, under `standardize`, the diagonal of O. Each guess meets all of those, and spreads the
+variance that is left over in its own way.
+"""
+
+import numpy as np
+
+from eigenveil import vectors
+from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
+from eigenveil.audit.view import View, per_view
+from eigenveil.data.dataset import Floats
+from eigenveil.protocols.statistics import needs_mean
+
+_BOUND_OVER_TRACE = 1.44
+"""What rounding up to a power of two does on average."""
+
+
+@per_view
+def others_times_components(view: View) -> Floats:
+    """O·V. A withheld eigenvalue is guessed from the length of the observer's own share."""
+    components, eigenvalues = view.outputs.vectors, view.outputs.eigenvalues
+    if eigenvalues is None:
+        share = np.asarray(view.first(view.parties[0], "output", "component")["share"])
+        own = vectors.length(view.blocks[0].project(components))
+        eigenvalues = np.array([(own / (vectors.length(share) or 1)) ** 2])
+    return components * eigenvalues - view.own_times(components)
+
+
+@per_view
+def others_trace(view: View) -> float:
+    outputs, setting = view.outputs, view.setting
+    total = outputs.total_variance
+    if total is None and setting.data.standardize and setting.data.center and outputs.count:
+        total = (outputs.count - 1.0) * view.features
+    if total is None:
+        total = (
+            (outputs.bound or 0.0) / _BOUND_OVER_TRACE / (1.6 if setting.protocol.padding else 1)
+        )
+    return max(total - sum(block.squared_norm for block in view.blocks), 0.0)
+
+
+@per_view
+def known_factor(view: View) -> Floats:
+    """F such that O − FFᵀ is still positive semidefinite: the part of O that the outputs give."""
+    components, mean = view.outputs.vectors, _mean_term(view)
+    within = others_times_components(view) - mean @ (mean.T @ components)
+    values, axes = np.linalg.eigh(components.T @ within)
+    solid = values > 1e-8 * (view.outputs.bound or 0)
+    return np.hstack([mean, within @ axes[:, solid] / np.sqrt(values[solid])])
+
+
+@per_view
+def covariance_guesses(view: View) -> list[Symmetric]:
+    """The first spreads the rest evenly; a second, for small k, as the observers' own data does."""
+    k, components, factor = view.setting.shared_side, view.outputs.vectors, known_factor(view)
+    leftover = max(others_trace(view) - float(np.sum(factor**2)), 0.0)
+    if k > DENSE_SIDE:
+        basis = np.linalg.qr(np.hstack([components, factor]))[0]
+        even = leftover / max(k - components.shape[1], 1)
+        free = np.eye(basis.shape[1]) - basis.T @ components @ (components.T @ basis)
+        return [Symmetric(basis, basis.T @ factor @ (factor.T @ basis) + even * free, even)]
+
+    own = view.own_times(np.eye(k))
+    settled = components
+    if view.setting.data.split == "features" and view.setting.data.center:
+        settled = span(np.hstack([components, np.full((k, 1), k**-0.5)]), 1e-6)
+    free = outside(settled, np.eye(k))
+    along = own @ components
+    own_rest = own - along @ np.linalg.pinv(components.T @ along, 1e-10) @ along.T
+    guesses = []
+    for shape in (free, free @ own_rest @ free):
+        weight = leftover / np.trace(shape) if np.trace(shape) > 1e-9 * np.abs(shape).sum() else 0
+        guesses.append(_with_diagonal(view, factor @ factor.T + weight * shape, own, free))
+    return [Symmetric.dense(guess) for guess in guesses]
+
+
+def pooled_eigenpairs(view: View, others: Symmetric) -> tuple[Floats, Floats]:
+    """The top of the pooled spectrum, a few past the components, if O were `others`."""
+    count = view.setting.protocol.components + 3
+    return top_eigenpairs(lambda x: others @ x + view.own_times(x), view.setting.shared_side, count)
+
+
+def _mean_term(view: View) -> Floats:
+    """s/√n for the others' n records with sum s, as a column; none if the mean is not released."""
+    outputs, records = view.outputs, view.others_columns
+    by_samples = view.setting.data.split == "samples"
+    if not (by_samples and needs_mean(view.setting.data) and outputs.adjustment and records):
+        return np.zeros((view.setting.shared_side, 0))
+    adjustment = outputs.adjustment
+    total = (outputs.count or 0) * (adjustment.fill - adjustment.mean) * adjustment.weight
+    total -= sum(block.combine(np.ones(block.shape[1])) for block in view.blocks)
+    return np.asarray(total[:, None] / np.sqrt(records))
+
+
+def _with_diagonal(view: View, guess: Floats, own: Floats, free: Floats) -> Floats:
+    """The least change, away from the components, that gives the diagonal that scaling fixes."""
+    data, outputs = view.setting.data, view.outputs
+    if not (data.split == "samples" and data.standardize and outputs.adjustment and outputs.count):
+        return guess
+    adjustment = outputs.adjustment
+    offset = (adjustment.fill - adjustment.mean) * adjustment.weight
+    pooled = (outputs.count - 1) * (adjustment.weight > 0) + outputs.count * offset**2
+    change = np.linalg.lstsq(free**2, pooled - np.diag(own) - np.diag(guess), rcond=1e-9)[0]
+    return np.asarray(guess + (free * change) @ free)

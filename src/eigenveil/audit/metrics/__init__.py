@@ -1,0 +1,30 @@
+"""How far an estimate of each secret is from the truth. docs/audit.md describes each metric."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from eigenveil.audit.findings import DEPARTED
+from eigenveil.audit.metrics import departure, matrices, rounds, subspaces
+from eigenveil.audit.metrics.scale import Scale
+from eigenveil.audit.truth import Truth
+from eigenveil.audit.view import View
+
+
+class Metric(NamedTuple):
+    scale: Callable[[View, Truth], Scale]
+    ceiling: float
+    """The largest error that can count as a leak, however poor the baseline."""
+
+
+METRICS = {
+    "contributions": Metric(rounds.contributions, 0.1),
+    "scale_factors": Metric(rounds.scale_factors, 0.01),
+    "decoys": Metric(rounds.decoys, 0.1),
+    "spectrum": Metric(matrices.spectrum, 0.01),
+    "further_eigenvectors": Metric(matrices.further_eigenvectors, 0.1),
+    "column_space": Metric(subspaces.column_space, 0.5),
+    "null_space": Metric(subspaces.null_space, 0.5),
+    "covariance": Metric(matrices.covariance, 0.5),
+    "membership": Metric(subspaces.membership, 0.5),
+    DEPARTED: Metric(departure.departed_statistics, 0.01),
+}

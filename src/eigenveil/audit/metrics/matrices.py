@@ -1,0 +1,72 @@
+"""Metrics for the others' covariance, and for the pooled spectrum and eigenvectors."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eigenveil import vectors
+from eigenveil.audit import baseline
+from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside
+from eigenveil.audit.metrics.scale import Scale, relative
+from eigenveil.audit.truth import Truth
+from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.data.dataset import Floats
+
+_PROBES = 64
+_EIGENVALUES = 3
+_EIGENVECTORS = 2
+
+
+def covariance(view: View, truth: Truth) -> Scale:
+    k = view.setting.shared_side
+    probes = np.eye(k) if k <= DENSE_SIDE else np.random.default_rng(0).normal(size=(k, _PROBES))
+    true = truth.times(view.others, probes)
+
+    def error(estimate: Symmetric | Floats) -> float:
+        product = estimate @ probes
+        if not true.any():  # nothing to be relative to but the observers' own size
+            return vectors.length(product) / (view.outputs.bound or 1.0)
+        return relative(product, true)
+
+    return Scale(error, min(1.0, *map(error, baseline.covariance_guesses(view))))
+
+
+@per_view
+def _guessed_eigenpairs(view: View) -> list[tuple[Floats, Floats]]:
+    return [baseline.pooled_eigenpairs(view, guess) for guess in baseline.covariance_guesses(view)]
+
+
+def spectrum(view: View, truth: Truth) -> Scale:
+    released = 0 if view.outputs.eigenvalues is None else len(view.outputs.eigenvalues)
+    true = truth.eigenpairs[0][released : released + _EIGENVALUES]
+    if not len(true):
+        raise NotApplicableError("the data has no eigenvalue beyond those released")
+
+    def error(estimate: Sequence[float] | Floats) -> float:
+        guess = np.concatenate([estimate, np.zeros(released + len(true))])[released:][: len(true)]
+        return float(np.max(np.abs(guess - true) / true))
+
+    return Scale(error, min(1.0, *(error(values) for values, _ in _guessed_eigenpairs(view))))
+
+
+def further_eigenvectors(view: View, truth: Truth) -> Scale:
+    values, true = truth.eigenpairs
+    released = max(view.outputs.vectors.shape[1], 1)
+    wanted = range(released, min(released + _EIGENVECTORS, len(values)))
+    if not wanted:
+        raise NotApplicableError("the data has no eigenvector beyond those released")
+
+    def angle(estimate: Floats, index: int) -> float:
+        if index >= len(estimate) or not np.any(estimate[index]):
+            return math.pi / 2
+        eigenspace = true[:, np.isclose(values, values[index], rtol=1e-9, atol=0)]
+        return math.asin(
+            min(1.0, vectors.length(outside(eigenspace, vectors.unit(estimate[index]))))
+        )
+
+    def error(estimate: Floats) -> float:
+        return max(angle(np.asarray(estimate), index) for index in wanted)
+
+    guesses = [error(guess.T) for _, guess in _guessed_eigenpairs(view)] if view.parties else []
+    return Scale(error, min(guesses, default=math.pi / 2), worst=math.pi / 2)

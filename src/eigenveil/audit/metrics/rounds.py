@@ -1,0 +1,70 @@
+"""Metrics for the secrets of single rounds: contributions, scale factors and decoys."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from eigenveil.audit import baseline
+from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.findings import Anomaly, Term
+from eigenveil.audit.metrics.scale import Scale, relative
+from eigenveil.audit.truth import Truth
+from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.data.dataset import Floats
+from eigenveil.protocols.paper.messages import SCALE_BITS
+
+_SCORED_ROUNDS = 10
+
+
+def contributions(view: View, truth: Truth) -> Scale:
+    """Only early rounds count: the later ones approach O·v, which the outputs give."""
+    rounds = truth.rounds if view.setting.protocol.name == "paper" else {}
+    first = [number for number in sorted(rounds) if not rounds.get(number - 1, (0, False))[1]]
+    early = {0, *first[:_SCORED_ROUNDS]} if rounds else None
+
+    def error(estimate: Mapping[Term, Floats] | Anomaly) -> float:
+        if isinstance(estimate, Anomaly):
+            return _anomaly_error(estimate, truth)
+        pairs = [
+            (np.asarray(guess), true)
+            for term, guess in estimate.items()
+            if (early is None or term.round in early) and (true := truth.term(term)) is not None
+        ]
+        return relative(*map(np.concatenate, zip(*pairs, strict=True))) if pairs else 1.0
+
+    terms = [truth.term(Term(number, view.others)) for number in first[:_SCORED_ROUNDS]]
+    true_terms = np.array([term for term in terms if term is not None]).T
+    if not true_terms.size or not view.outputs.vectors.size:
+        return Scale(error, 1.0)
+    line = span(baseline.others_times_components(view)[:, :1], 0)
+    return Scale(error, relative(true_terms - outside(line, true_terms), true_terms))
+
+
+def _anomaly_error(anomaly: Anomaly, truth: Truth) -> float:
+    true = truth.unmasked(anomaly.round)
+    if true is not None and anomaly.minus is not None:
+        earlier = truth.unmasked(anomaly.minus)
+        true = None if earlier is None else true - earlier
+    return 1.0 if true is None else min(1.0, relative(anomaly.value.decode(0), true.decode(0)))
+
+
+def scale_factors(view: View, truth: Truth) -> Scale:
+    real = {number: scale for number, (scale, decoy) in truth.rounds.items() if not decoy}
+    if not real:
+        raise NotApplicableError("the run ended before any real round")
+
+    def error(estimate: Mapping[int, float]) -> float:
+        return float(np.median([abs(estimate.get(t, 0) - r) / r for t, r in real.items()]))
+
+    return Scale(error, error(dict.fromkeys(real, 2.0 ** (SCALE_BITS - 1))))
+
+
+def decoys(view: View, truth: Truth) -> Scale:
+    flags = {number: decoy for number, (_, decoy) in truth.rounds.items()}
+    if not any(flags.values()):
+        raise NotApplicableError("no decoy was sent")
+
+    def error(estimate: Mapping[int, bool]) -> float:
+        return sum(estimate.get(number) != decoy for number, decoy in flags.items()) / len(flags)
+
+    return Scale(error, min(error(dict.fromkeys(flags, guess)) for guess in (False, True)))

@@ -1,0 +1,96 @@
+"""Two data sets that differ in the others' data, and agree in all that the observers may know.
+
+The second world reflects the others' block B in a mirror that contains the components V, BBᵀV and
+the others' mean. That keeps V, the eigenvalues, the slices on the split side, the mean and each
+party's norm, provided that V stays on top, which is checked.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from eigenveil import vectors
+from eigenveil.audit.algebra import outside, span
+from eigenveil.data import pooled
+from eigenveil.data.dataset import Dataset, Floats, Holding
+from eigenveil.data.options import DataOptions
+from eigenveil.errors import InputError
+from eigenveil.simulation.plan import Plan
+
+JITTER = 1e-9
+"""Fresh noise on the others' data in every trial, relative to its size. Without it the last bits
+of the declared outputs, which rounding sets differently in each world, would decide the game."""
+_MIRRORS = 16
+
+
+class Worlds:
+    def __init__(self, plan: Plan, observers: Sequence[str], random: np.random.Generator) -> None:
+        scenario, data = plan.scenario, plan.scenario.data
+        if pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
+            raise InputError(
+                f"the game takes at most {pooled.MOST_ENTRIES:,} values; use a part of the data"
+            )
+        self._plan, self._random = plan, random
+        self._by_samples = data.split == "samples"
+        widths = [plan.split_side([name]) for name in scenario.parties]
+        self._cuts = np.cumsum(widths)[:-1]
+        self._theirs = np.repeat([name not in observers for name in scenario.parties], widths)
+        if not self._theirs.any():
+            raise InputError("the observers hold all of the data, so there is nothing to guess")
+        table = pooled.prepared(plan.dataset, data, scenario.parties)
+        first = table.T if self._by_samples else table
+        self.matrices = first, self._reflected(first)
+
+    def plan(self, world: int, seed: int | None) -> Plan:
+        """One trial's run. Its data is already scaled, and it has no faults."""
+        matrix = self.matrices[world].copy()
+        theirs = matrix[:, self._theirs]
+        size = JITTER * np.sqrt(np.mean(theirs**2))
+        matrix[:, self._theirs] += size * self._random.normal(size=theirs.shape)
+        scenario = self._plan.scenario
+        blocks = zip(scenario.parties, np.hsplit(matrix, self._cuts), strict=True)
+        holdings = {name: Holding(block.T if self._by_samples else block) for name, block in blocks}
+        data = DataOptions(split=scenario.data.split, center=scenario.data.center)
+        return replace(
+            self._plan,
+            scenario=msgspec.structs.replace(
+                scenario, seed=seed, transcript="full", data=data, fault=()
+            ),
+            dataset=Dataset(self._plan.dataset.features, holdings),
+        )
+
+    def _reflected(self, matrix: Floats) -> Floats:
+        count, k = self._plan.scenario.protocol.components, len(matrix)
+        left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+        singular = np.pad(singular, (0, count + 1))
+        theirs, top = matrix[:, self._theirs], left[:, :count]
+        kept = [*top.T, *(theirs @ (theirs.T @ top)).T]
+        if self._plan.scenario.data.center:
+            kept.append(theirs.sum(axis=1) if self._by_samples else np.ones(k))
+        size = vectors.length(theirs)
+        kept = [
+            vectors.unit(each)
+            for each in kept
+            if vectors.length(each) > 1e-13 * min(size, size**2, 1)
+        ]
+        fixed = span(np.array(kept).T, 1e-11)
+
+        best, most = None, 1e-6 * size**2
+        for _ in range(_MIRRORS if fixed.shape[1] < k else 0):
+            inside = outside(fixed, theirs @ self._random.normal(size=theirs.shape[1]))
+            anywhere = outside(fixed, self._random.normal(size=k))
+            normal = vectors.unit(outside(fixed, vectors.unit(inside) / 2 + vectors.unit(anywhere)))
+            change = vectors.length(outside(normal[:, None], theirs @ (theirs.T @ normal)))
+            other = matrix.copy()
+            other[:, self._theirs] -= 2 * np.outer(normal, normal @ theirs)
+            below = np.linalg.norm(outside(top, other), 2)
+            if change > most and below <= (singular[count - 1] + singular[count]) / 2:
+                best, most = other, change
+        if best is None:
+            raise InputError(
+                "no second world was found: the declared outputs leave the others' data too little "
+                "freedom. Use data with more dimensions, or fewer components"
+            )
+        return best

@@ -1,0 +1,82 @@
+"""Self-contained HTML pages: escaped templates, with figures inside as images."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import NullLocator
+
+from eigenveil.text import byte_size, printable
+
+RED, BLUE, GREY = "#c0392b", "#2563a8", "#8a919c"
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.prop_cycle": cycler(
+        color=[BLUE, "#e08a1e", "#2e8b57", RED, "#7b52ab", "#8c564b", "#d45fa8", GREY, "#17a2b8"]
+    ),
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "eigenveil",
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw in the pages' style. The browser sets the text, so no glyph is really missing."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def figure(
+    width: float, height: float, columns: int = 1, rows: int = 1
+) -> tuple[Figure, list[Any]]:
+    """Sizes are in inches, and margins fixed: fitting them would draw everything twice."""
+    made = Figure((width, height))
+    made.subplots_adjust(
+        left=0.8 / width,
+        right=1 - 0.2 / width,
+        bottom=0.5 / height,
+        top=1 - 0.35 / height,
+        wspace=0.3,
+        hspace=0.55,
+    )
+    return made, list(made.subplots(rows, columns, squeeze=False).ravel())
+
+
+def log_axis(axis: Any) -> None:
+    """A logarithmic axis with plain labels."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def image(made: Figure) -> str:
+    svg = io.BytesIO()
+    made.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def render(template: str, **values: Any) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("eigenveil.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters["bytes"] = byte_size
+    return environment.get_template(template).render(**values).encode()

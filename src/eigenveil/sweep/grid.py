@@ -1,0 +1,122 @@
+"""A sweep file, and the runs that it stands for."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from eigenveil import limits
+from eigenveil.data import pooled
+from eigenveil.data.dataset import Chunked, Holding
+from eigenveil.errors import InputError
+from eigenveil.scenario_file import convert, read_toml
+from eigenveil.simulation.plan import Plan, make_plan
+
+
+class SweepFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    format: Literal[1] = 1
+    scenario: str
+    seeds: tuple[Annotated[int, msgspec.Meta(ge=0)], ...] = ()
+    audit: bool = False
+    grid: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. It carries its data, so that workers need no shared disk."""
+
+    settings: dict[str, Any]
+    """The grid's keys and `seed`, as its row shows them."""
+    plan: Plan | InputError
+    fingerprint: str
+    """The same for the same scenario, data, seed and audit, wherever the files are."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    scenario: Path
+    seeds: tuple[int, ...]
+    audit: bool
+    grid: dict[str, list[Any]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.grid.values())) * max(len(self.seeds), 1)
+
+    def jobs(self) -> Iterator[Job]:
+        """In the grid's order, reading each cell's data when its turn comes."""
+        for values in itertools.product(*self.grid.values()):
+            cell = dict(zip(self.grid, values, strict=True))
+            try:
+                plan = _portable(make_plan(self.scenario, cell))
+            except InputError as error:
+                for seed in self.seeds or [None]:
+                    yield Job({"seed": seed} | cell, error, "")
+                continue
+            digest = _digest(plan, self.audit)
+            for seed in self.seeds or [plan.scenario.seed]:
+                seeded = replace(plan, scenario=msgspec.structs.replace(plan.scenario, seed=seed))
+                yield Job(cell | {"seed": seed}, seeded, f"{digest}-{seed}")
+
+
+def load_sweep(path: Path) -> Sweep:
+    """Refuses a sweep in which no run could start, as with a misspelt key."""
+    file = convert(read_toml(path), SweepFile, str(path))
+    grid = dict(_flattened(file.grid, ""))
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{path}: grid key {key!r} needs a list of one or more values")
+    if "seed" in grid:
+        raise InputError(f"{path}: give the seeds as seeds = [...], not in the grid")
+    sweep = Sweep(path.parent / file.scenario.replace("\\", "/"), file.seeds, file.audit, grid)
+    if math.prod(map(len, [*grid.values(), file.seeds or [0]])) > limits.SWEEP_RUNS:
+        raise InputError(f"{path}: the grid is past the limit of {limits.SWEEP_RUNS:,} runs")
+    errors = []
+    for job in sweep.jobs():
+        if isinstance(job.plan, Plan):
+            return sweep
+        errors.append(job.plan)
+    raise errors[0]
+
+
+def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    """A dotted key without its quotes is a nested table to TOML, and means the same here."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _portable(plan: Plan) -> Plan:
+    holdings = dict(plan.dataset.holdings)
+    for name, holding in holdings.items():
+        if isinstance(holding.values, Chunked):
+            if math.prod(holding.values.shape) > pooled.MOST_ENTRIES:
+                raise InputError(f"{name}'s data is too large to send to a sweep's workers")
+            holdings[name] = Holding(pooled.dense(holding.values), holding.ids)
+    return replace(plan, dataset=replace(plan.dataset, holdings=holdings), inputs=())
+
+
+def _digest(plan: Plan, audit: bool) -> str:
+    rules = msgspec.structs.asdict(plan.scenario) | {
+        "party": plan.scenario.parties,
+        "pool": None,
+        "seed": None,
+    }
+    digest = hashlib.sha256(msgspec.json.encode([rules, audit]))
+    for holding in plan.dataset.holdings.values():
+        values: Any = holding.values
+        digest.update(repr(values.shape).encode())
+        for array in (
+            [values]
+            if isinstance(values, np.ndarray)
+            else [values.data, values.indices, values.indptr]
+        ):
+            digest.update(array.tobytes())
+    return digest.hexdigest()[:32]

@@ -1,0 +1,98 @@
+"""What a worker does: one run in a temporary folder, reduced to a row."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from eigenveil import vectors
+from eigenveil.audit.auditor import audit
+from eigenveil.audit.findings import SECRETS
+from eigenveil.data import pooled
+from eigenveil.errors import EigenveilError
+from eigenveil.folder.records import Result
+from eigenveil.folder.run import Run
+from eigenveil.simulation.blocking import block_on
+from eigenveil.simulation.plan import Plan
+from eigenveil.simulation.simulate import simulate
+
+_COSTS = ("messages", "bytes", "network_seconds", "seconds", "iteration_seconds", "compute_seconds")
+COLUMNS = ("status", "reason", "encryption", "error", "rounds", *_COSTS)
+AUDIT_COLUMNS = (
+    "leaks",
+    "leaked",
+    *(f"{s}_{end}" for s in SECRETS for end in ("error", "baseline")),
+)
+
+
+class _OneBlasThread:
+    """BLAS rounds differently on more threads, and a row should not depend on the cluster.
+
+    The limit is the whole process's, so it lasts until the last of its threads is done.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limit.enter_context(threadpool_limits(1))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
+def measure(plan: Plan, with_audit: bool) -> dict[str, Any]:
+    with _one_blas_thread():
+        run = block_on(partial(simulate, plan))
+        result = run.result
+        row = {
+            "status": result.status,
+            "reason": result.reason,
+            "encryption": result.encryption,
+            "error": _error(plan, result),
+            "rounds": result.rounds,
+            **{name: getattr(result.cost, name) for name in _COSTS},
+        }
+        try:
+            return row | (_leak_scores(run) if with_audit else {})
+        except EigenveilError as error:
+            return row | {"reason": result.reason or f"not audited: {error}"}
+
+
+def _error(plan: Plan, result: Result) -> float | None:
+    """The largest sine between a component and LAPACK's, where the data fits in one table."""
+    if not len(result.components) or pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
+        return None
+    table = pooled.prepared(plan.dataset, plan.scenario.data, result.parties)
+    reference = np.linalg.svd(table, full_matrices=False)[2]
+    return max(map(vectors.sine, result.components, reference))
+
+
+def _leak_scores(run: Run) -> dict[str, Any]:
+    """For each secret, the single actor that comes closest to it."""
+    found = audit(run, None, illustrate=False)
+    leaked = sorted({finding.secret for finding in found.leaks})
+    scores: dict[str, Any] = {"leaks": len(found.leaks), "leaked": " ".join(leaked)}
+    for secret in SECRETS:
+        pairs = [
+            (f.error, f.baseline_error)
+            for f in found.findings
+            if f.secret == secret and f.error is not None
+        ]
+        scores[f"{secret}_error"], scores[f"{secret}_baseline"] = min(pairs, default=(None, None))
+    return scores
