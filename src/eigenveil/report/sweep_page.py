@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import EngFormatter
 
 from eigenveil.report import page
 from eigenveil.text import printable
@@ -52,9 +53,13 @@ def _named(keys: Sequence[str], row: Row) -> str:
     return printable(", ".join(f"{key.rpartition('.')[2]} = {row[key]}" for key in keys))
 
 
+def _worth_plotting(measure: str, row: Row) -> bool:
+    return bool(row.get(measure)) if measure == "network_seconds" else row.get(measure) is not None
+
+
 def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
     """A line for each combination of the other keys."""
-    measures = [name for name in _MEASURES if any(row.get(name) is not None for row in rows)]
+    measures = [name for name in _MEASURES if any(_worth_plotting(name, row) for row in rows)]
     numeric = all(type(row[key]) in (int, float) for row in rows)
     labels = list(dict.fromkeys(str(row[key]) for row in rows))
     series: defaultdict[str, defaultdict[float, list[Row]]] = defaultdict(lambda: defaultdict(list))
@@ -71,18 +76,13 @@ def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
             panel.plot(*_medians(points, measure), marker="o", markersize=4)[0]
             for points in shown.values()
         ]
-        heights = np.concatenate([line.get_ydata() for line in lines])
-        if np.any(heights > 0) and heights.max() > 100 * heights[heights > 0].min():
-            for line in lines:
-                line.set_ydata(
-                    np.maximum(
-                        line.get_ydata(),
-                        1e-17 if "error" in measure else heights[heights > 0].min() / 10,
-                    )
-                )
+        if "error" in measure:
             page.log_axis(panel.yaxis)
-            panel.relim()
-            panel.autoscale()
+            low, high = panel.get_ylim()
+            panel.set_ylim(low / 10, high * 10)
+        else:
+            panel.set_ylim(bottom=0)
+            panel.yaxis.set_major_formatter(EngFormatter(sep="") if measure == "bytes" else "{x:g}")
         panel.set(title=_MEASURES[measure], xlabel=printable(key))
         if not numeric:
             panel.set_xticks(range(len(labels)), [printable(label) for label in labels])
@@ -102,4 +102,4 @@ def _medians(points: Mapping[float, list[Row]], measure: str) -> tuple[list[floa
         for x, rows in points.items()
     }
     xs = sorted(x for x, values in measured.items() if values)
-    return xs, [float(np.median(measured[x])) for x in xs]
+    return xs, [max(float(np.median(measured[x])), 1e-17) for x in xs]

@@ -113,6 +113,6 @@ def _from_decoys(
     expected = np.sum(w * (core @ w + view.own_times(w)), axis=0) + first.pad + iteration.own_pad
     design = np.einsum("id,jd,ij->dij", axes.T @ w, axes.T @ w, doubt).reshape(len(decoys), -1)
     left, singular, right = np.linalg.svd(design, full_matrices=False)
-    damped = singular / (singular**2 + (100 * NOISE) ** 2)
+    damped = (singular > 1e-13 * singular[0]) * singular / (singular**2 + (100 * NOISE) ** 2)
     step = right.T @ (damped * (left.T @ (observed - expected)))
     return np.asarray(axes @ (step.reshape(core.shape) * doubt) @ axes.T)
