@@ -1,0 +1,128 @@
+"""What is measured beside what."""
+
+from benchmarks.harness import Comparison, Side
+
+
+def _peer(label: str, scheme: str, k: int, rounds: int, needs: str | None = None) -> Side:
+    return Side(
+        label, "peer_rounds.paper_round", {"scheme": scheme, "k": k, "rounds": rounds}, needs
+    )
+
+
+def _tenfold(protocol: str) -> Comparison:
+    base = {"protocol": protocol, "features": 32, "rows": 2000, "parties": 3}
+    more_rounds = {
+        "protocol.max_rounds": 300,
+        "protocol.components": 1 if protocol == "paper" else 10,
+    }
+    changes = {
+        "32 features, 2,000 samples, 3 parties": {},
+        "ten times the features": {"features": 320},
+        "ten times the samples": {"rows": 20_000},
+        "ten times the parties": {"parties": 30},
+        "ten times the rounds": {"settings": more_rounds},
+    }
+    sides = [Side(label, "growth.run", base | change) for label, change in changes.items()]
+    return Comparison(f"the {protocol} protocol at ten times the size", sides)
+
+
+def _crowd(protocol: str) -> Comparison:
+    base = {"protocol": protocol, "features": 13, "rows": 2000}
+    sides = [Side(f"{n} parties", "growth.run", base | {"parties": n}) for n in (20, 200)]
+    return Comparison(f"the {protocol} protocol with many parties", sides)
+
+
+def _eigenveil(label: str, *words: str) -> Side:
+    return Side(label, "growth.command", {"words": ["-m", "eigenveil", *words]})
+
+
+def _wine(label: str, latency_ms: int) -> Side:
+    words = ["--set", "seed=1", "--set", f"network.latency_ms={latency_ms}"]
+    return _eigenveil(label, "run", "{root}/scenarios/wine.toml", *words)
+
+
+_DIGITS = "{root}/scenarios/digits.toml"
+_TUNED = {"protocol.squarings": 8, "protocol.tolerance": 1e-8}
+
+COMPARISONS = {
+    "round-64": Comparison(
+        "a round of the paper's protocol, k = 64, two parties, no decoys",
+        [
+            Side("eigenveil", "ours.paper_round", {"k": 64}),
+            _peer("phe, a ciphertext a value", "phe", 64, 3),
+            _peer("HEU ZPaillier, a ciphertext a value", "heu", 64, 10, "heu"),
+            _peer("HEU ZPaillier, batch encoder", "heu batch", 64, 10, "heu"),
+            _peer("TenSEAL CKKS", "tenseal", 64, 50, "tenseal"),
+        ],
+    ),
+    "round-784": Comparison(
+        "the same at k = 784",
+        [
+            Side("eigenveil", "ours.paper_round", {"k": 784}),
+            Side("its GMP exponentiations, on all cores", "floors.exponentiations", {"k": 784}),
+            _peer("phe, a ciphertext a value", "phe", 784, 1),
+            _peer("TenSEAL CKKS", "tenseal", 784, 50, "tenseal"),
+        ],
+    ),
+    "blind-digits": Comparison(
+        "the blind protocol on the digits, three parties, to 1e-9",
+        [
+            Side(
+                "eigenveil, with its default 16 squarings", "ours.blind", {"k": 64, "settings": {}}
+            ),
+            Side("eigenveil, with MPyC's 8", "ours.blind", {"k": 64, "settings": _TUNED}),
+            Side("MPyC, iterating", "peer_mpyc.solve", {"method": "iterating"}, "mpyc"),
+            Side("MPyC, squaring", "peer_mpyc.solve", {"method": "squaring"}, "mpyc"),
+        ],
+    ),
+    "blind-784": Comparison(
+        "the blind protocol at k = 784, three parties",
+        [
+            Side("its float64 matrix products", "floors.matrix_products", {"k": 784}),
+            Side("eigenveil", "ours.blind", {"k": 784, "settings": {"transcript": "digest"}}),
+        ],
+    ),
+    "growth-paper": _tenfold("paper"),
+    "growth-blind": _tenfold("blind"),
+    "crowd-paper": _crowd("paper"),
+    "crowd-blind": _crowd("blind"),
+    "audit-digits": Comparison(
+        "the digits run and its audit, as commands",
+        [
+            _eigenveil("run", "run", _DIGITS, "--out", "run", "--force"),
+            _eigenveil("audit", "audit", "run"),
+        ],
+    ),
+    "audit-growth": Comparison(
+        "the audit at ten times the rounds",
+        [Side(f"{n:,} rounds", "growth.audit", {"folder": str(n)}) for n in (500, 5000)],
+        Side("", "growth.write_runs", {"rounds": [500, 5000]}),
+    ),
+    "reading": Comparison(
+        "reading two CSV files of 20 columns",
+        [Side(f"{n:,} rows each", "growth.read_csv", {"rows": n}) for n in (30_000, 300_000)],
+        Side("", "growth.write_csvs", {"rows": [30_000, 300_000]}),
+    ),
+    "sparse": Comparison(
+        "100,000 x 20,000 with 0.1% set, centred, simulated encryption",
+        [Side("paper", "growth.sparse_run")],
+    ),
+    "parquet": Comparison(
+        "a party's Parquet folder of four times a 512 MB allowance",
+        [
+            Side(name, "growth.parquet_run", {"protocol": name, "allowance_mb": 512})
+            for name in ("paper", "blind")
+        ],
+        Side("", "growth.write_parquet", {"files": 81}),
+    ),
+    "latency": Comparison(
+        "wall time of the wine run", [_wine("no latency", 0), _wine("10 s latency", 10_000)]
+    ),
+    "start": Comparison(
+        "starting up",
+        [
+            Side("python -c pass", "growth.command", {"words": ["-c", "pass"]}),
+            _eigenveil("eigenveil --help", "--help"),
+        ],
+    ),
+}
