@@ -71,7 +71,7 @@ def test_what_does_not_fit_is_refused(x):
 )
 def test_truncation_is_off_by_at_most_one_whatever_the_mask(x, mask, bits, parties):
     random = Generator.from_seed(mask)
-    shares = [Ring.random((2, 1), random) for _ in range(parties - 1)]
+    shares = [Ring.random((2, 1), random, str(i)) for i in range(parties - 1)]
     shares.append(truncation.hints(ring([mask]), bits) - sum(shares[1:], shares[0]))
     opened = ring([x + mask])
     parts = [truncation.finish(opened, s, bits, first=i == 0) for i, s in enumerate(shares)]

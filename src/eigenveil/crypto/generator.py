@@ -2,8 +2,10 @@
 
 stream       = AES-CTR(HMAC-SHA-256(key, "stream"), counter from 0)
 child(label) = Generator(HMAC-SHA-256(key, "child:" + label))
+expand(label) = SHAKE-256(key ‖ label) up to 1 KiB; past that, the stream of child(label)
 """
 
+import hashlib
 import hmac
 import secrets
 from typing import Self
@@ -13,6 +15,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algori
 from numpy.typing import NDArray
 
 KEY_BYTES = 32
+_SHORT = 1024
 
 
 def counter_mode(key: bytes, nonce: bytes = bytes(16)) -> CipherContext:
@@ -36,6 +39,12 @@ class Generator:
     def child(self, label: str) -> "Generator":
         message = b"child:" + label.encode(errors="surrogatepass")
         return Generator(hmac.digest(self._key, message, "sha256"))
+
+    def expand(self, label: str, count: int) -> bytes:
+        """`count` bytes that depend on the key and the label alone. Use each label once."""
+        if count <= _SHORT:  # setting up AES would take longer than this
+            return hashlib.shake_256(self._key + label.encode()).digest(count)
+        return self.child(label).take(count)
 
     def take(self, count: int) -> bytes:
         """The next `count` bytes."""

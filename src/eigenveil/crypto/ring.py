@@ -6,7 +6,7 @@ matrices, those whose weight lies below 2¹²⁸.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ EXACT_TERMS = 2_048
 _LIMBS = 6
 _LIMB_BITS = 22
 _HALF_WORD = 2**32 - 1
+_STRIP_ENTRIES = 2**14
 
 
 class Ring:
@@ -44,8 +45,8 @@ class Ring:
         return cls(np.array([[low], [high]], np.uint64))
 
     @classmethod
-    def random(cls, shape: Shape, random: Generator) -> Self:
-        data = random.take(ENTRY_BYTES * math.prod(shape))
+    def random(cls, shape: Shape, random: Generator, label: str) -> Self:
+        data = random.expand(label, ENTRY_BYTES * math.prod(shape))
         return cls(np.frombuffer(data, "<u8").reshape(2, *shape))
 
     @classmethod
@@ -160,39 +161,51 @@ class Ring:
 
     def __matmul__(self, other: "Ring") -> "Ring":
         product = Ring.zeros((self.shape[0], other.shape[1]))
+        part, total = np.empty(product.shape), np.empty(product.shape, np.int64)
         for start in range(0, self.shape[1], EXACT_TERMS):
             terms = slice(start, start + EXACT_TERMS)
-            left, right = self[terms]._limbs(), Ring(other.words[:, terms])._limbs()
+            left, right = _limbs(self.words[:, :, terms]), _limbs(other.words[:, terms])
             for weight in range(_LIMBS):
-                total = (left[0] @ right[weight]).astype(np.int64)
-                for i in range(1, weight + 1):
-                    total += (left[i] @ right[weight - i]).astype(np.int64)
-                product._accumulate(total, weight * _LIMB_BITS)
+                total.fill(0)
+                for i in range(weight + 1):
+                    np.matmul(left[i], right[weight - i], out=part)
+                    np.add(total, part, out=total, dtype=np.int64, casting="unsafe")
+                for rows in _strips(product.shape):
+                    _accumulate(product.words[:, rows], total[rows], weight * _LIMB_BITS)
         return product
 
-    def _limbs(self) -> NDArray[np.float64]:
-        """Digits in [−2²¹, 2²¹): those of the entry with 2²¹ added to each, less 2²¹."""
-        low, high = (self + _LIMB_OFFSET).words
-        limbs = np.empty((_LIMBS, *self.shape))
+
+_LIMB_OFFSET = Ring.constant(sum(1 << (i * _LIMB_BITS + _LIMB_BITS - 1) for i in range(_LIMBS)))
+
+
+def _strips(shape: Shape) -> Iterator[slice]:
+    """Groups of rows small enough to stay in the processor's cache through several passes."""
+    step = max(1, _STRIP_ENTRIES // shape[1])
+    return (slice(start, start + step) for start in range(0, shape[0], step))
+
+
+def _limbs(words: Words) -> NDArray[np.float64]:
+    """Digits in [−2²¹, 2²¹): those of the entry with 2²¹ added to each, less 2²¹."""
+    limbs = np.empty((_LIMBS, *words.shape[1:]))
+    for rows in _strips(words.shape[1:]):
+        low, high = (Ring(words[:, rows]) + _LIMB_OFFSET).words
         for i in range(_LIMBS):
             start = i * _LIMB_BITS
             digits = low >> start if start < 64 else high >> (start - 64)
             if start < 64 < start + _LIMB_BITS:
                 digits |= high << (64 - start)
             digits &= 2**_LIMB_BITS - 1
-            np.subtract(digits.view(np.int64), 2.0 ** (_LIMB_BITS - 1), out=limbs[i])
-        return limbs
-
-    def _accumulate(self, integers: NDArray[np.int64], shift: int) -> None:
-        """Add integers · 2^shift in place, to an array that nobody else has seen yet."""
-        low, high = self.words
-        if shift >= 64:
-            high += integers.view(np.uint64) << (shift - 64)
-            return
-        added = integers.view(np.uint64) << shift
-        low += added
-        high += low < added
-        high += (integers >> min(64 - shift, 63)).view(np.uint64)
+            np.subtract(digits.view(np.int64), 2.0 ** (_LIMB_BITS - 1), out=limbs[i, rows])
+    return limbs
 
 
-_LIMB_OFFSET = Ring.constant(sum(1 << (i * _LIMB_BITS + _LIMB_BITS - 1) for i in range(_LIMBS)))
+def _accumulate(words: Words, integers: NDArray[np.int64], shift: int) -> None:
+    """Add integers · 2^shift in place."""
+    low, high = words
+    if shift >= 64:
+        high += integers.view(np.uint64) << (shift - 64)
+        return
+    added = integers.view(np.uint64) << shift
+    low += added
+    high += low < added
+    high += (integers >> min(64 - shift, 63)).view(np.uint64)

@@ -16,13 +16,13 @@ _OFFSET = Ring.constant(1 << (BITS - 2))
 
 def hints(mask: Ring, bits: int) -> Ring:
     """What the dealer shares beside r: r ≫ s, stacked on the top bit of r times 2¹²⁸⁻ˢ."""
-    top = (mask >> (BITS - 1)) << (BITS - bits)
+    top = Ring.constant(1 << (BITS - bits)).where(mask.top_bits())
     return Ring(np.stack([(mask >> bits).words, top.words], axis=1))
 
 
 def finish(opened: Ring, hint_shares: Ring, bits: int, *, first: bool) -> Ring:
     """One party's share of the quotient. The first party adds the public terms."""
-    lifted = opened + _OFFSET
+    lifted_high = opened.words[1] + _OFFSET.words[1]
     shifted, top = Ring(hint_shares.words[:, 0]), Ring(hint_shares.words[:, 1])
-    share = top.where(~lifted.top_bits()) - shifted
-    return share + (lifted >> bits) - (_OFFSET >> bits) if first else share
+    share = top.where(lifted_high < 2**63) - shifted
+    return share + ((opened + _OFFSET) >> bits) - (_OFFSET >> bits) if first else share

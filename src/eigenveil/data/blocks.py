@@ -63,15 +63,17 @@ class Block(ABC):
 
 
 class Dense(Block):
+    """Products with one vector avoid BLAS, whose idle threads would spin beside the decryption."""
+
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
         self.shape = (matrix.shape[0], matrix.shape[1])
 
     def project(self, w: Floats) -> Floats:
-        return self._matrix.T @ w
+        return _times(self._matrix.T, w)
 
     def combine(self, alpha: Floats) -> Floats:
-        return self._matrix @ alpha
+        return _times(self._matrix, alpha)
 
     def rows(self) -> Iterator[Floats]:
         yield self._matrix
@@ -85,6 +87,10 @@ class Dense(Block):
 
     def deflate(self, v: Floats) -> Block:
         return Dense(self._matrix - np.outer(v, self.project(v)))
+
+
+def _times(matrix: Floats, x: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,j->i", matrix, x)) if x.ndim == 1 else matrix @ x
 
 
 class _Sparse(Block):

@@ -51,5 +51,5 @@ class BlindProtocol(Protocol):
         entries = setting.protocol.squarings * (4 * copies + 12) * side * (side + 1) // 2
         if split_side < k:
             entries += (2 * parties + 4) * k * split_side
-        events = setting.protocol.squarings * 2 * (side.bit_length() + 5) * (5 * parties + 3)
+        events = setting.protocol.squarings * (side.bit_length() + 9) * (5 * parties + 3)
         return setting.protocol.components * (entries * ENTRY_BYTES + events * _EVENT_BYTES)

@@ -10,6 +10,9 @@ from typing import Protocol, TypeAlias
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
 
+FRACTION = 60
+"""Of matrix entries. They stay below 1, so twice a product is under truncation's 2¹²⁶."""
+
 Bilinear: TypeAlias = Callable[[Ring, Ring], Ring]
 
 

@@ -40,14 +40,14 @@ def ring_of(shape: Shape) -> Callable[[Array], None]:
 
 def mask_share(seed: Generator, round: int, shape: Shape) -> Ring:
     """One party's share of the uniform mask on a round's opening."""
-    return Ring.random(shape, seed.child(f"mask {round}"))
+    return Ring.random(shape, seed, f"mask {round}")
 
 
 def product_share(seed: Generator, round: int, shape: Shape) -> Ring:
     """One party's share of what the dealer computed from that mask."""
-    return Ring.random(shape, seed.child(f"product {round}"))
+    return Ring.random(shape, seed, f"product {round}")
 
 
 def pad_term(group: Generator, round: int, index: int, shape: Shape) -> Ring:
     """F(index). Party i's pad is F(i) − F(i + 1), so all the pads sum to F(0) − F(N)."""
-    return Ring.random(shape, group.child(f"pad {round} {index}"))
+    return Ring.random(shape, group, f"pad {round} {index}")

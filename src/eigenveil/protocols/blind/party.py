@@ -12,8 +12,9 @@ from eigenveil.data.blocks import Block
 from eigenveil.data.dataset import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.blind import program
+from eigenveil.protocols.blind.arithmetic import FRACTION
 from eigenveil.protocols.blind.messages import Deal, Width
-from eigenveil.protocols.blind.program import FRACTION, PROBE_FRACTION, RESIDUAL_FRACTION
+from eigenveil.protocols.blind.program import PROBE_FRACTION, RESIDUAL_FRACTION
 from eigenveil.protocols.blind.shares import Shares
 from eigenveil.protocols.interface import Component, Outcome, Party
 from eigenveil.scenario import TRENT
@@ -111,7 +112,10 @@ async def _probe_split_side(
     s = await program.halve(shares, await shares.gram(encoded, triangle))
     s = await program.power(shares, s, triangle, me.setting.protocol.squarings)
 
-    g, cover = me.random.normal(width), Ring.random((width,), me.random)
+    g, cover = (
+        me.random.normal(width),
+        Ring.random((width,), me.random, f"cover {me.endpoint.round}"),
+    )
     me.endpoint.record("secret", "probe", g, cover=cover.words)
     g_share = Ring.encode(g, PROBE_FRACTION).placed(deal.start, triangle.side)
     product = await shares.multiply(s, g_share, triangle.times)

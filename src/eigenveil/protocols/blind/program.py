@@ -5,46 +5,39 @@ from collections.abc import Iterator
 
 from eigenveil.crypto.ring import EXACT_TERMS, Ring
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.protocols.blind.arithmetic import Arithmetic
+from eigenveil.protocols.blind import reciprocal
+from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic
+from eigenveil.protocols.blind.reciprocal import RECIPROCAL_FRACTION, Range
 
-FRACTION = 60
-"""Of matrix entries. They stay below 1, so twice a product is under truncation's 2¹²⁶."""
 PROBE_FRACTION = 56
 """Of the Gaussian vector g, whose length stays below 2⁷."""
 RESIDUAL_FRACTION = 54
-_RECIPROCAL_FRACTION = 50
-"""Of 1/trace(S²), which reaches 2¹⁴."""
+_FIRST_TRACE = Range(0.49, 1.1)
+"""The bound puts it between 1/2 and 1. The margin allows for a norm known only roughly."""
 
 
 async def power(arithmetic: Arithmetic, s: Ring, triangle: Triangle, squarings: int) -> Ring:
-    """S ← S² / trace(S²), repeated. S starts with a trace between 1/2 and 1."""
-    steps = math.ceil(math.log2(triangle.side)) + 3
-    for _ in range(squarings):
+    """S ← S² / trace(S²), repeated.
+
+    Until the last time, the division only has to keep S in range. The last is exact, so that the
+    length of S·g carries no trace of the steps before.
+    """
+    trace = _FIRST_TRACE
+    for left in reversed(range(squarings)):
         square = await halve(arithmetic, await arithmetic.square(s, triangle))
-        reciprocal = await _reciprocal(arithmetic, triangle.trace(square), steps)
-        scaled = await arithmetic.multiply(square, reciprocal, Ring.__mul__)
-        s = await arithmetic.truncate(scaled, _RECIPROCAL_FRACTION)
+        known = Range(trace.low**2 / triangle.side, trace.high**2)
+        if left:
+            factor, trace = await reciprocal.rough(arithmetic, triangle.trace(square), known)
+        else:
+            factor = await reciprocal.exact(arithmetic, triangle.trace(square), known)
+        scaled = await arithmetic.multiply(square, factor, Ring.__mul__)
+        s = await arithmetic.truncate(scaled, RECIPROCAL_FRACTION)
     return s
 
 
 async def halve(arithmetic: Arithmetic, doubled_product: Ring) -> Ring:
     """Bring what `square` or `gram` gives back to the scale of its factors."""
     return await arithmetic.truncate(doubled_product, FRACTION + 1)
-
-
-async def _reciprocal(arithmetic: Arithmetic, t: Ring, steps: int) -> Ring:
-    """Goldschmidt: 1/t = (1 + e)(1 + e²)(1 + e⁴)… for e = 1 − t.
-
-    At the least t, 1/(4k), this falls 14% short, and the next squaring makes up for it. Near t = 1,
-    where a converged run ends, it is exact to the last bits.
-    """
-    y = arithmetic.constant(1 << _RECIPROCAL_FRACTION)
-    e = arithmetic.constant(1 << FRACTION) - t
-    for _ in range(steps):
-        products = await arithmetic.multiply(Ring.concatenate([y, e]), e, Ring.__mul__)
-        products = await arithmetic.truncate(products, FRACTION)
-        y, e = y + products[:1], products[1:]
-    return y
 
 
 async def squared_residual(arithmetic: Arithmetic, residual: Ring, tolerance: float) -> float:

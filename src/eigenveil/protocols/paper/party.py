@@ -83,7 +83,7 @@ def _distance(direction: Floats, recent: deque[Floats]) -> float:
     if not recent:
         return 1.0
     others = np.array(recent)
-    apart = others - np.outer(others @ direction, direction)
+    apart = others - np.outer(np.einsum("ij,j->i", others, direction), direction)
     return math.sqrt(np.einsum("ij,ij->i", apart, apart).min())
 
 
