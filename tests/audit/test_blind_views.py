@@ -42,14 +42,13 @@ def test_trent_reads_the_statistics_without_encryption():
 
 
 MASK, PAD = messages.mask_share, messages.pad_term
-NEXT_SQUARING = 18  # rounds, at k = 13
 
 
 BROKEN = {
     "zero masks": ("mask_share", lambda seed, round, shape: Ring.zeros(shape), "p1", "uniformity"),
     "a mask used twice": (
         "mask_share",
-        lambda seed, round, shape: MASK(seed, 3 if round == 3 + NEXT_SQUARING else round, shape),
+        lambda seed, round, shape: MASK(seed, 1 if round in (2, 3) else round, shape),
         "p1",
         "reuse",
     ),

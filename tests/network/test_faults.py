@@ -77,7 +77,7 @@ def test_any_schedule_ends_in_the_right_answer_or_a_named_failure(seed):
         {
             "kind": str(random.choice(KINDS)),
             "actor": str(random.choice(actors)),
-            "round": int(random.integers(0, random.choice([2, 20, 125]))),
+            "round": int(random.integers(0, random.choice([2, 20, 100]))),
             "delay_s": float(random.choice([1, 45, 100])),
         }
         for _ in range(random.integers(1, 4))

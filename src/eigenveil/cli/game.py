@@ -28,7 +28,7 @@ def game(
     """Test whether a view can tell two data sets apart."""
     import trio
 
-    from eigenveil.folder.files import record_json
+    from eigenveil.folder.files import to_json
     from eigenveil.game.play import fitting_trials, play
     from eigenveil.text import printable
 
@@ -38,6 +38,6 @@ def game(
     for warning in result.warnings:
         warn(warning)
     if json:
-        print_json(record_json(result))
+        print_json(to_json(result))
     else:
         print(printable(result.sentence))

@@ -49,20 +49,25 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 def to_json(value: Any) -> bytes:
     """One line of JSON, in which NumPy arrays are lists."""
-    return msgspec.json.encode(value, enc_hook=_listed)
+    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
 
 
-def record_json(record: msgspec.Struct) -> bytes:
-    """A record as JSON, a line to each field."""
-    fields = msgspec.structs.asdict(record).items()
-    return b"{\n%s\n}\n" % b",\n".join(b'  "%s": %s' % (k.encode(), to_json(v)) for k, v in fields)
+def _pieces(record: msgspec.Struct) -> Iterator[bytes]:
+    """A record as JSON, a line to each field. A long vector comes in pieces, to spare memory."""
+    for index, (name, value) in enumerate(msgspec.structs.asdict(record).items()):
+        yield b'%s\n  "%s": ' % (b"," if index else b"{", name.encode())
+        if isinstance(value, np.ndarray) and len(value) > _SLICE:
+            for start in range(0, len(value), _SLICE):
+                yield (b"," if start else b"[") + to_json(value[start : start + _SLICE])[1:-1]
+            yield b"]"
+        else:
+            yield to_json(value)
+    yield b"\n}\n"
 
 
-def _listed(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _SLICE:
-        slices = (value[start : start + _SLICE].tolist() for start in range(0, len(value), _SLICE))
-        return msgspec.Raw(b"[%s]" % b",".join(to_json(part)[1:-1] for part in slices))
-    return value.tolist()
+def write_record(path: Path, record: msgspec.Struct) -> None:
+    with whole_file(path) as file:
+        file.writelines(_pieces(record))
 
 
 class _Versioned(msgspec.Struct):

@@ -10,7 +10,7 @@ import numpy as np
 from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
 from eigenveil.folder import run
-from eigenveil.folder.files import record_json, write_bytes, write_csv
+from eigenveil.folder.files import write_bytes, write_csv, write_record
 from eigenveil.folder.records import Manifest, Result
 from eigenveil.text import byte_size
 
@@ -76,7 +76,7 @@ def create(folder: Path, manifest: Manifest, scenario: str) -> None:
                 shutil.rmtree(path)
             else:
                 path.unlink(missing_ok=True)
-        write_bytes(folder / run.MANIFEST, record_json(manifest))
+        write_record(folder / run.MANIFEST, manifest)
         for name in (run.TRANSCRIPTS, run.SCORES):
             (folder / name).mkdir(mode=0o700)
     except OSError as error:
@@ -95,7 +95,7 @@ def finish(
         write_csv(folder / run.COMPONENTS, table)
     for party, own in scores.items():
         write_csv(run.scores_path(folder, party), _score_rows(own, names, id_column))
-    write_bytes(folder / run.RESULT, record_json(result))
+    write_record(folder / run.RESULT, result)
 
 
 def _score_rows(scores: Scores, names: list[str], id_column: str | None) -> Iterator[list[object]]:
