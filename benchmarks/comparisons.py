@@ -32,6 +32,12 @@ def _crowd(protocol: str) -> Comparison:
     return Comparison(f"the {protocol} protocol with many parties", sides)
 
 
+def _long_run(rounds: int) -> Side:
+    base = {"protocol": "paper", "features": 20, "rows": 200_000, "parties": 2}
+    settings = {"protocol.max_rounds": rounds, "protocol.tolerance": 1e-16}
+    return Side(f"{rounds:,} rounds", "growth.run", base | {"settings": settings})
+
+
 def _eigenveil(label: str, *words: str) -> Side:
     return Side(label, "growth.command", {"words": ["-m", "eigenveil", *words]})
 
@@ -84,6 +90,10 @@ COMPARISONS = {
     ),
     "growth-paper": _tenfold("paper"),
     "growth-blind": _tenfold("blind"),
+    "rounds": Comparison(
+        "the paper's protocol at ten times the rounds, with Paillier tables of the same size",
+        [_long_run(150), _long_run(1500)],
+    ),
     "crowd-paper": _crowd("paper"),
     "crowd-blind": _crowd("blind"),
     "audit-digits": Comparison(

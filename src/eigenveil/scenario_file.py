@@ -51,7 +51,7 @@ def _literal_paths(text: str) -> str:
     r"""Read the backslashes of `data = "files\new.csv"` as Windows means them, not as escapes."""
 
     def forward(match: re.Match[str]) -> str:
-        escape = r"\\(?:u00[0-9A-Fa-f]{2}|u[0-9A-Fa-f]{4}|\\)?"
+        escape = r"\\(?:u[0-9A-Fa-f]{4}|\\)?"
         return match[1] + re.sub(escape, lambda m: m[0] if len(m[0]) > 2 else "/", match[2])
 
     return re.sub(r'(\b(?:data|scenario)[ \t]*=[ \t]*)("[^"\n]*[^"\\\n]")', forward, text)

@@ -39,7 +39,7 @@ def test_eigenvalues_spread_over_ten_orders(protocol, split, form):
     table = with_spectrum([1, 1e-3, 1e-7, 1e-10], 12)
     result = find(table, protocol, 4, split, form)
     reference = PCA(4, svd_solver="full").fit(table)
-    np.testing.assert_allclose(result.components, reference.components_, atol=1e-7, rtol=0)
+    np.testing.assert_allclose(result.components, reference.components_, atol=1e-9, rtol=0)
     np.testing.assert_allclose(result.eigenvalues, [1, 1e-3, 1e-7, 1e-10], rtol=1e-7)
 
 

@@ -18,6 +18,7 @@ from eigenveil.data.dataset import Floats
 
 CORNER = 64
 _POINTS = 14
+_LONG_SIDE = 4096
 
 
 def exhibit(
@@ -57,7 +58,8 @@ def _curves(view: View, truth: Truth) -> dict[str, list[tuple[int, float]]]:
     last = max((seen.number for part in read_rounds(view) or [] for seen in part.rounds), default=0)
     if last < 3:
         return {}
-    stops = sorted({round(stop) for stop in np.geomspace(2, last, _POINTS)})
+    points = _POINTS if view.setting.shared_side <= _LONG_SIDE else 3
+    stops = sorted({round(stop) for stop in np.geomspace(2, last, points)})
     error, curves = matrices.covariance(view, truth).error, {}
     fits = {
         stop: (covariance.least_squares(view, stop), covariance.low_rank(view, stop))

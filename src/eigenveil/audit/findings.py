@@ -72,7 +72,7 @@ class Anomaly:
     minus: int | None = None
 
 
-class Outcome(msgspec.Struct, frozen=True):
+class AttackScore(msgspec.Struct, frozen=True):
     """How one attack fared. `error` is None if it produced no estimate."""
 
     attack: str
@@ -89,7 +89,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     baseline_error: float | None = None
     sentence: str
     attack: str | None = None
-    outcomes: list[Outcome] = []
+    outcomes: list[AttackScore] = []
     attempt: int = 1
     scored: bool = True
     """False when the run folder lacks what is needed to attack or score this."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eigenveil.audit import sentences
-from eigenveil.audit.findings import Anomaly, Finding, Outcome, Verdict
+from eigenveil.audit.findings import Anomaly, Finding, AttackScore, Verdict
 from eigenveil.audit.metrics import METRICS
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
@@ -42,6 +42,6 @@ def score(view: View, truth: Truth, secret: str, estimates: Mapping[str, Any]) -
         baseline_error=scale.baseline,
         sentence=sentences.scored(view, secret, verdict, error, scale.baseline, estimate),
         attack=best,
-        outcomes=[Outcome(name, errors.get(name)) for name in estimates],
+        outcomes=[AttackScore(name, errors.get(name)) for name in estimates],
         attempt=view.attempt,
     )

@@ -26,12 +26,7 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     by_samples = plan.scenario.data.split == "samples"
     holders = [first] if by_samples else results
 
-    loadings = [
-        component.vector
-        if by_samples
-        else vectors.unit(np.concatenate([r.outcome.components[index].share for r in results]))
-        for index, component in enumerate(found)
-    ]
+    loadings = [component.vector for component in found] if by_samples else _joined(results)
     signs = [vectors.sign(loading) for loading in loadings]
     missing = 0 if shortfall else plan.scenario.protocol.components - len(found)
     loadings = _completed(
@@ -65,6 +60,18 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
         sides = min(len(features), first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
     return fields, scores, warnings
+
+
+def _joined(results: Sequence[PartyResult]) -> list[Floats]:
+    """The parties' shares side by side.
+
+    Deflation leaves a little of each earlier component in them, magnified by the ratio of the
+    singular values, so that is taken out.
+    """
+    joined: list[Floats] = []
+    for components in zip(*(result.outcome.components for result in results), strict=True):
+        joined.append(vectors.orthonormal(np.concatenate([c.share for c in components]), joined))
+    return joined
 
 
 def _completed(loadings: list[Floats], missing: int, side: int) -> list[Floats]:

@@ -21,6 +21,7 @@ def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
         "the count of values in each column": by_samples and data.missing == "mean",
         "the pooled mean": by_samples and needs_mean(data),
         "the pooled scale": by_samples and data.standardize,
+        f"where its own {split} start, if those are the smaller side": options.name == "blind",
         "the magnitude bound": True,
         "the convergence verdict": True,
     }
