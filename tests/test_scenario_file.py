@@ -9,6 +9,7 @@ from support import SCENARIOS
 
 from eigenveil import InputError
 from eigenveil.scenario_file import dump_scenario, load_scenario, parse_assignment
+from eigenveil.simulation.plan import make_plan
 
 TEXT = """# Übung
 seed = 3
@@ -125,3 +126,17 @@ def test_any_bytes_give_a_scenario_or_a_named_error(load, start, length, junk):
         assert (
             len(load(TEXT.encode()[:start] + junk + TEXT.encode()[start + length :]).parties) >= 2
         )
+
+
+def test_pasted_no_break_spaces_are_spaces_outside_quotes(load):
+    assert load(TEXT.replace(" = ", "\xa0=\xa0")) == load()
+    assert load(TEXT.replace("zoë", "z\xa0z")).parties[0] == "z\xa0z"
+
+
+@pytest.mark.parametrize(("name", "warned"), [("zoë", True), ("zoe", False)])
+def test_a_guessed_code_page_is_reported_where_it_matters(tmp_path, name, warned):
+    for file in ("a.csv", "b.csv"):
+        (tmp_path / file).write_text("x\n1\n")
+    path = tmp_path / "scenario.toml"
+    path.write_text(TEXT.replace("zoë", name).replace("sub/new", "b"), encoding="cp1252")
+    assert any("not UTF-8" in warning for warning in make_plan(path).dataset.warnings) == warned

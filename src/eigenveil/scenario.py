@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from eigenveil import limits
 from eigenveil.data.options import DataOptions, ReadOptions
-from eigenveil.text import suggestion
+from eigenveil.text import folded, suggestion
 
 TRENT = "trent"
 AUTHORITY = "authority"
@@ -106,11 +106,11 @@ class Scenario(_Table, frozen=True, kw_only=True):
             raise ValueError("party: a run needs two or more [[party]] tables, or a [pool]")
         seen = set()
         for name in self.parties:
-            if name.casefold() in (TRENT, AUTHORITY):
+            if folded(name) in (TRENT, AUTHORITY):
                 raise ValueError(f"party.name: {name!r} is reserved for that actor; choose another")
-            if name.casefold() in seen:
+            if folded(name) in seen:
                 raise ValueError(f"party.name: two parties are called {name!r} (case aside)")
-            seen.add(name.casefold())
+            seen.add(folded(name))
         for name in self.network.party:
             if name not in self.parties:
                 hint = suggestion(name, self.parties)

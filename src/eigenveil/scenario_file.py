@@ -13,7 +13,7 @@ import tomli_w
 from msgspec import inspect
 
 from eigenveil import limits
-from eigenveil.data.decoding import decode_text
+from eigenveil.data.decoding import decode_text, detect_encoding
 from eigenveil.errors import InputError
 from eigenveil.scenario import Scenario
 from eigenveil.text import byte_size, suggestion
@@ -41,6 +41,8 @@ def read_toml(path: Path) -> Document:
     if len(raw) > limits.SCENARIO_BYTES:
         raise InputError(f"{path} is past the limit of {byte_size(limits.SCENARIO_BYTES)}")
     text = re.sub(r"\r+\n?", "\n", decode_text(raw, str(path)))
+    # No-break spaces come with pasted text. Those outside quotes can only mean a space.
+    text = re.sub(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(_literal_paths(text))
     except (ValueError, RecursionError) as error:
@@ -160,6 +162,14 @@ def load_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
         if party.data is None:
             raise InputError(f"{path}: party {party.name!r} lacks the key 'data'")
     return _repath(scenario, lambda data: str(path.absolute().parent / data.replace("\\", "/")))
+
+
+def encoding_warnings(path: Path, scenario: Scenario) -> Iterator[str]:
+    """A guessed code page matters only if a name or a path in the file depends on it."""
+    with path.open("rb") as file:
+        encoding = detect_encoding(file, str(path))
+    if encoding.guessed and not msgspec.json.encode(scenario).isascii():
+        yield f"{path} is not UTF-8, so it was read as {encoding.name}, which may garble names."
 
 
 def dump_scenario(scenario: Scenario, folder: Path) -> str:

@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import os
 import unicodedata
 from collections.abc import Iterable
 
@@ -18,6 +19,11 @@ def printable(text: str) -> str:
         c.encode("unicode_escape").decode() if unicodedata.category(c) in _INVISIBLE else c
         for c in text
     )
+
+
+def folded(name: str) -> str:
+    """What two names share if a file system or a reader could take them for one."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def csv_text(text: str) -> str:
@@ -37,7 +43,7 @@ def file_stem(name: str) -> str:
         stem = escaped(stem[0]) + stem[1:]
     if len(stem.encode()) > _LONGEST_STEM:
         stem = f"{stem[:24]}~{hashlib.sha256(stem.encode()).hexdigest()[:16]}"
-    return stem
+    return os.fsdecode(stem.encode())  # UTF-8 on disk, whatever the locale
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import stat
 import subprocess
 import sys
@@ -156,3 +157,23 @@ def test_help_loads_nothing_heavy():
     words = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "sweep" in words
     assert not words & {"numpy", "trio", "scipy", "matplotlib", "gmpy2", "rich"}
+
+
+def test_a_name_that_the_locale_cannot_encode(tmp_path):
+    scenario = tmp_path / "scenario.toml"
+    scenario.write_text(
+        WINE.read_text().replace("data/", f"{SCENARIOS}/data/").replace('"bob"', '"zoë"'), "utf-8"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "eigenveil",
+        "run",
+        scenario,
+        "--out",
+        tmp_path / "run",
+        *QUICK_FLAGS,
+    ]
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    subprocess.run(command, env=os.environ | ascii_only, check=True, capture_output=True)
+    assert "zoë.csv".encode() in os.listdir(bytes(tmp_path / "run" / "scores"))  # noqa: PTH208 (bytes)

@@ -87,6 +87,7 @@ def test_lookalikes_are_kept_but_not_in_silence(load, text, warning):
     ("alice", "bob", "options", "message"),
     [
         ("x,y / 1,2", "x,z / 1,2", {}, r"bob\.csv: it lacks 'y'.*alice\.csv.*it has 'z'"),
+        ("x,y / 1,a", "x,y / 1,2", {}, r"alice\.csv lacks.*'y' holds no numbers"),
         ("x,y / 1,2", "x,y / 1,a", {}, r"bob\.csv.*'y' holds no numbers"),
         ("x / 1", "y / 1", {}, 'split = "features"'),
         ("x,y / 1,2", "1,2,3", {}, r"bob\.csv: it has 3 columns"),

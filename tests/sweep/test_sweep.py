@@ -1,6 +1,9 @@
 import csv
+import os
+import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -98,15 +101,22 @@ def test_separate_workers_give_the_same_rows_though_one_is_lost(sweep_file, expe
 def test_stopped_and_started_again_it_repeats_no_finished_run(sweep_file, expected, tmp_path, cli):
     journal = tmp_path / "out" / "journal.jsonl"
 
-    def stop(done):
-        if journal.read_text().count("\n") >= 4:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        run_sweep(load_sweep(sweep_file), tmp_path / "out", on_progress=stop)
+    with subprocess.Popen(
+        [sys.executable, "-m", "eigenveil", "sweep", sweep_file, "--out", "out"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not (journal.exists() and journal.read_text()):
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does, to the workers too
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
     before = journal.read_text()
     journal.write_text(before + '{"format":1,"finger')
-    assert "4 were finished before" in cli("sweep", sweep_file, "--out", "out").out
+    finished = before.count("\n")
+    assert f"{finished} were finished before" in cli("sweep", sweep_file, "--out", "out").out
     assert journal.read_text().startswith(before)
     assert journal.read_text().count("\n") == 12
     assert rows(tmp_path / "out") == expected

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eigenveil.audit import sentences
-from eigenveil.audit.findings import Anomaly, Finding, AttackScore, Verdict
+from eigenveil.audit.findings import Anomaly, AttackScore, Finding, Verdict
 from eigenveil.audit.metrics import METRICS
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View

@@ -8,6 +8,7 @@ expand(label) = SHAKE-256(key ‖ label) up to 1 KiB; past that, the stream of c
 import hashlib
 import hmac
 import secrets
+import unicodedata
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,7 @@ class Generator:
         return cls(hmac.digest(b"eigenveil seed", str(seed).encode(), "sha256"))
 
     def child(self, label: str) -> "Generator":
-        message = b"child:" + label.encode(errors="surrogatepass")
+        message = b"child:" + unicodedata.normalize("NFC", label).encode(errors="surrogatepass")
         return Generator(hmac.digest(self._key, message, "sha256"))
 
     def expand(self, label: str, count: int) -> bytes:

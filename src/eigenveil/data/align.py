@@ -1,7 +1,7 @@
 """Lining the parties' tables up: columns by name, and rows by id."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,8 +26,10 @@ def check_names(table: Table) -> None:
         seen[key] = name
 
 
-def column_order(table: Table, features: Sequence[str], named: bool, other: str) -> list[int]:
-    """Where each of `features` is in `table`. `other` says whose features they are."""
+def column_order(
+    table: Table, features: Sequence[str], named: bool, other: str, left_out: Iterable[str] = ()
+) -> list[int]:
+    """Where each of `features` is in `table`. `other` holds them, and the text `left_out`."""
     source = table.source
     if not (named and table.named):
         if len(table.names) != len(features):
@@ -61,6 +63,8 @@ def column_order(table: Table, features: Sequence[str], named: bool, other: str)
         advice = "Give it the same columns"
     elif texts:
         advice = f"Its column {quoted(texts[0])} holds no numbers. Correct that, or use drop"
+    elif unread := [name for name in left_out if name_key(name) in positions]:
+        advice = f"There, column {quoted(unread[0])} holds no numbers. Correct that, or use drop"
     elif len(lacking) == len(features):
         advice += _split_advice(table)
     elif lacking and extra and not "".join(lacking + extra).isascii():

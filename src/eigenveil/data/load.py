@@ -142,7 +142,10 @@ def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:
 def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floats]:
     """A sample split: the same columns everywhere, as the first party with names has them."""
     lead = next((table for table in tables if table.named), tables[0])
-    orders = [align.column_order(t, lead.names, lead.named, lead.source.label) for t in tables]
+    orders = [
+        align.column_order(t, lead.names, lead.named, lead.source.label, lead.labels)
+        for t in tables
+    ]
     holdings = []
     largest = np.full(len(lead.names), -1.0)
     for table, order in zip(tables, orders, strict=True):

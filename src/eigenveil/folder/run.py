@@ -9,7 +9,7 @@ from eigenveil.errors import InputError
 from eigenveil.folder.files import read_record
 from eigenveil.folder.records import FORMAT, Manifest, Result
 from eigenveil.scenario import AUTHORITY, TRENT
-from eigenveil.text import file_stem, suggestion
+from eigenveil.text import file_stem, folded, suggestion
 from eigenveil.transcript.reader import Transcript
 
 MANIFEST = "run.json"
@@ -33,7 +33,7 @@ def scores_path(folder: Path, party: str) -> Path:
 def find_actor(actors: Sequence[str], name: str) -> str:
     """The actor of this name, whatever its case."""
     for actor in actors:
-        if actor.casefold() == name.casefold():
+        if folded(actor) == folded(name):
             return actor
     raise InputError(f"there is no actor {name!r}. {suggestion(name, actors)}")
 

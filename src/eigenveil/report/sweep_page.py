@@ -69,8 +69,8 @@ def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
     shown = dict(list(series.items())[:_SERIES])
 
     height = math.ceil(len(measures) / 3)
-    made, panels = page.figure(10, 2.6 * height + 0.7, 3, height)
-    made.subplots_adjust(top=1 - 1.0 / made.get_figheight())
+    made, panels = page.figure(10, 2.6 * height + 1, 3, height)
+    made.subplots_adjust(top=1 - 1.3 / made.get_figheight())
     for panel, measure in zip(panels, measures, strict=False):
         lines = [
             panel.plot(*_medians(points, measure), marker="o", markersize=4)[0]

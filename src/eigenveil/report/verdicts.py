@@ -49,7 +49,7 @@ def print_audit(out: Console, run: Run, audit: Audit) -> None:
         out.print(rows)
     out.print()
     for finding in audit.leaks[:_SENTENCES]:
-        say(out, finding.sentence)
+        out.print(text(finding.sentence), soft_wrap=not out.is_terminal)
     if len(audit.leaks) > _SENTENCES:
         say(out, f"The report has {len(audit.leaks) - _SENTENCES} more leaks.")
     if not audit.leaks:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,8 +15,8 @@ from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.scenario import Scenario, Setting
-from eigenveil.scenario_file import convert, load_scenario, override
-from eigenveil.text import suggestion
+from eigenveil.scenario_file import convert, encoding_warnings, load_scenario, override
+from eigenveil.text import folded, suggestion
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
@@ -67,9 +67,13 @@ def make_plan(
     if name not in known:
         raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
     paths = [Path(table.data) for table in (*scenario.party, scenario.pool) if table and table.data]
+    dataset = _dataset(scenario, in_memory)
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
-    plan = Plan(scenario, _dataset(scenario, in_memory), known[name], tuple(paths))
+        dataset = replace(
+            dataset, warnings=(*encoding_warnings(paths[-1], scenario), *dataset.warnings)
+        )
+    plan = Plan(scenario, dataset, known[name], tuple(paths))
     plan.check(scenario.parties)
     return plan
 
@@ -101,9 +105,9 @@ def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
     taken: set[str] = set()
     for number, data in enumerate(sources, 1):
         name = Path(data).stem if _is_path(data) else f"p{number}"
-        while name.casefold() in taken:
+        while folded(name) in taken:
             name += f"-{number}"
-        taken.add(name.casefold())
+        taken.add(folded(name))
         named[name] = data
     return named
 

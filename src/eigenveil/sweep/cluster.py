@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -42,4 +43,12 @@ def connected(scheduler: str | None, runs: int) -> Iterator[Any]:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if not scheduler:
+            client.run(_ignore_interrupts)
+        yield client
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches our own workers too, and it is for us to stop them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
