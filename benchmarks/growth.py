@@ -41,11 +41,11 @@ def audit(folder: str) -> dict:
 
 
 def command(words: list[str]) -> dict:
-    """Python's start included. The memory shown is not the command's, so it is left at 0."""
+    """Python's start included. This process's memory is not the command's, so it is left out."""
     began = time.perf_counter()
     words = [word.replace("{root}", str(ROOT)) for word in words]
     subprocess.run([sys.executable, *words], check=True, capture_output=True)
-    return {"seconds": time.perf_counter() - began, "peak MB": 0}
+    return {"seconds": time.perf_counter() - began, "peak MB": None}
 
 
 def write_csvs(rows: list[int]) -> None:

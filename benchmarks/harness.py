@@ -79,7 +79,7 @@ def compare(name: str, comparison: Comparison, repeats: int) -> None:
         line = f"  {side.label:<44} {_spread([each['seconds'] for each in own], ' s')}"
         if index:
             line += f"  {_spread([run[index]['seconds'] / run[0]['seconds'] for run in runs], 'x')}"
-        others = (key for key in own[0] if key != "seconds")
+        others = (key for key in own[0] if key != "seconds" and own[0][key] is not None)
         figures = (f"{key} {statistics.median(each[key] for each in own):.3g}" for key in others)
         print(f"{line}  [{', '.join(figures)}]", flush=True)
 

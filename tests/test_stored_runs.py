@@ -4,9 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from support import ROOT, lapack, sine
 
 import eigenveil
-from support import ROOT, lapack, sine
 
 STORED = sorted(path.parent for path in (ROOT / "tests" / "fixtures").glob("*/*/run.json"))
 
