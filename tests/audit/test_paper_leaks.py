@@ -148,3 +148,11 @@ def test_a_restart_gives_away_the_statistics_of_the_party_that_left(protocol, se
     if "data.split" not in settings:
         (estimate,) = audit.estimates("p1", "departed_statistics").values()
         np.testing.assert_allclose(estimate["mean"], deal(load("wine"), 3)[2].mean(axis=0))
+
+
+def test_a_round_that_never_reached_the_observer_is_not_held_against_her():
+    fault = {"kind": "drop", "actor": "trent", "round": 12}
+    run = quick(
+        SCENARIOS / "obfuscated.toml", {"fault": [fault], "protocol.decoy_rate": 0.5}, check=False
+    )
+    assert eigenveil.audit_run(run, ["alice"]).finding("alice", "decoys").error == 0

@@ -51,11 +51,16 @@ def known_factor(view: View) -> Floats:
     return np.hstack([mean, within @ axes[:, solid] / np.sqrt(values[solid])])
 
 
+def leftover_variance(view: View) -> float:
+    """The part of O's trace whose directions the outputs do not give."""
+    return max(others_trace(view) - float(np.sum(known_factor(view) ** 2)), 0.0)
+
+
 @per_view
 def covariance_guesses(view: View) -> list[Symmetric]:
     """The first spreads the rest evenly; a second, for small k, as the observers' own data does."""
     k, components, factor = view.setting.shared_side, view.outputs.vectors, known_factor(view)
-    leftover = max(others_trace(view) - float(np.sum(factor**2)), 0.0)
+    leftover = leftover_variance(view)
     if k > DENSE_SIDE:
         basis = np.linalg.qr(np.hstack([components, factor]))[0]
         even = leftover / max(k - components.shape[1], 1)

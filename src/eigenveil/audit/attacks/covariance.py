@@ -8,7 +8,7 @@ from eigenveil import vectors
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks.decoys import real_rounds
-from eigenveil.audit.attacks.products import NOISE, Products, products
+from eigenveil.audit.attacks.products import NOISE, Products, noise_over_doubt, products
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
@@ -29,12 +29,13 @@ def least_squares(view: View, last_round: float = math.inf) -> Symmetric | None:
     if not x.size:
         return None
     k, prior = view.setting.shared_side, baseline.covariance_guesses(view)[-1]
+    ridge = noise_over_doubt(view, found[0])
     if k > DENSE_SIDE:
         seen = np.hstack([span(x, 1e-14), span(y, 1e-14), prior.basis])
         basis = span(seen, 1e-10)
-        core, _, _ = _fit(basis.T @ x, basis.T @ y, basis.T @ (prior @ basis))
+        core, _, _ = _fit(basis.T @ x, basis.T @ y, basis.T @ (prior @ basis), ridge)
         return Symmetric(basis, core, prior.rest)
-    core, axes, doubt = _fit(x, y, prior.core)
+    core, axes, doubt = _fit(x, y, prior.core, ridge)
     if k <= _DECOY_SIDE:
         core += _from_decoys(view, found[0], core, axes, doubt, last_round)
     return Symmetric.dense(core)
@@ -46,7 +47,7 @@ def low_rank(view: View, last_round: float = math.inf) -> Symmetric | None:
     if basis is None or basis.shape[1] == view.setting.shared_side:
         return None
     x, y = products(view)[0].until(last_round)
-    core, _, _ = _fit(basis.T @ x, basis.T @ y, np.zeros((basis.shape[1],) * 2))
+    core, _, _ = _fit(basis.T @ x, basis.T @ y, np.zeros((basis.shape[1],) * 2), 30 * NOISE)
     return Symmetric(basis, core)
 
 
@@ -81,7 +82,7 @@ def _all_pairs(view: View, found: list[Products], last_round: float) -> tuple[Fl
     return np.hstack([x for x, _ in pairs]), np.hstack([y for _, y in pairs])
 
 
-def _fit(x: Floats, y: Floats, prior: Floats) -> tuple[Floats, Floats, Floats]:
+def _fit(x: Floats, y: Floats, prior: Floats, ridge: float) -> tuple[Floats, Floats, Floats]:
     """Ridge regression for a symmetric matrix. In the left singular basis of x it is entrywise.
 
     Also gives that basis, and there each entry's remaining doubt as a share of the prior's.
@@ -92,9 +93,8 @@ def _fit(x: Floats, y: Floats, prior: Floats) -> tuple[Floats, Floats, Floats]:
     pull = np.zeros((side, side))
     pull[:, :count] = axes.T @ (y - prior @ x) @ right[:count].T * singular
     squares = np.pad(singular**2, (0, side - count))
-    ridge = (10 * NOISE * math.sqrt(side)) ** 2
-    evidence = squares[:, None] + squares + ridge
-    return prior + axes @ ((pull + pull.T) / evidence) @ axes.T, axes, np.sqrt(ridge / evidence)
+    evidence = squares[:, None] + squares + ridge**2
+    return prior + axes @ ((pull + pull.T) / evidence) @ axes.T, axes, ridge / np.sqrt(evidence)
 
 
 def _from_decoys(
@@ -113,6 +113,10 @@ def _from_decoys(
     expected = np.sum(w * (core @ w + view.own_times(w)), axis=0) + first.pad + iteration.own_pad
     design = np.einsum("id,jd,ij->dij", axes.T @ w, axes.T @ w, doubt).reshape(len(decoys), -1)
     left, singular, right = np.linalg.svd(design, full_matrices=False)
-    damped = (singular > 1e-13 * singular[0]) * singular / (singular**2 + (100 * NOISE) ** 2)
+    damped = (
+        (singular > 1e-13 * singular[0])
+        * singular
+        / (singular**2 + (3 * noise_over_doubt(view, first)) ** 2)
+    )
     step = right.T @ (damped * (left.T @ (observed - expected)))
     return np.asarray(axes @ (step.reshape(core.shape) * doubt) @ axes.T)

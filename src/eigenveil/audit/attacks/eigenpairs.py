@@ -9,10 +9,13 @@ from eigenveil.audit import baseline
 from eigenveil.audit.algebra import outside
 from eigenveil.audit.attacks import covariance, unmasking
 from eigenveil.audit.attacks.decoys import real_rounds
-from eigenveil.audit.attacks.products import products, rayleigh_ritz
+from eigenveil.audit.attacks.products import noise_over_doubt, products, rayleigh_ritz
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.view import View, per_view
 from eigenveil.data.dataset import Floats
+
+_MARGIN = 100
+"""How far above the noise a direction must stand to join the Ritz basis."""
 
 
 def ritz(view: View, last_round: float = math.inf) -> tuple[Floats, Floats] | None:
@@ -27,7 +30,9 @@ def ritz(view: View, last_round: float = math.inf) -> tuple[Floats, Floats] | No
         .T
     )
     x, y = (outside(removed, each) for each in found[-1].until(last_round))
-    values, axes = rayleigh_ritz(x, y + outside(removed, view.own_times(x)))
+    values, axes = rayleigh_ritz(
+        x, y + outside(removed, view.own_times(x)), _MARGIN * noise_over_doubt(view, found[-1])
+    )
     known = [each.eigenvalue or 0.0 for each in earlier]
     return np.concatenate([known, values]), np.hstack([removed, axes]).T
 

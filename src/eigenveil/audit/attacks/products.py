@@ -24,8 +24,6 @@ from eigenveil.protocols.paper.padding import SMALLEST_SHARE
 
 NOISE = 2e-16
 """Of a product with a unit vector, relative to the square of the round's unit."""
-RESOLVED = 1e-11
-"""Directions of the iterates with a singular value above this have products good to about 1e-5."""
 _MOST = 400
 
 
@@ -101,7 +99,17 @@ def _others_pad(view: View, iteration: Iteration, x: Floats, y: Floats) -> tuple
     return min(lowest, usual or lowest), False
 
 
-def rayleigh_ritz(x: Floats, y: Floats, floor: float = RESOLVED) -> tuple[Floats, Floats]:
+def noise_over_doubt(view: View, found: Products) -> float:
+    """A product's noise, over the size of an entry of O that the outputs leave unknown.
+
+    A direction in which the iterates have this singular value tells as much as the baseline does.
+    """
+    side = view.setting.shared_side
+    doubt = baseline.leftover_variance(view) if view.parties else found.unit**2 / 2
+    return NOISE / max(doubt / found.unit**2 / min(side, 64), 1e-8)
+
+
+def rayleigh_ritz(x: Floats, y: Floats, floor: float) -> tuple[Floats, Floats]:
     """Eigenpairs, largest first, of the matrix that takes x to y, within the span of x."""
     left, singular, right = np.linalg.svd(x, full_matrices=False)
     kept = singular > floor

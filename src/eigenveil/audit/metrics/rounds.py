@@ -1,5 +1,6 @@
 """Metrics for the secrets of single rounds: contributions, scale factors and decoys."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -48,8 +49,17 @@ def _anomaly_error(anomaly: Anomaly, truth: Truth) -> float:
     return 1.0 if true is None else min(1.0, relative(anomaly.value.decode(0), true.decode(0)))
 
 
+def _completed(view: View, truth: Truth) -> dict[int, tuple[int, bool]]:
+    """Trent's rounds, less a last one that the end of the run kept from the observers."""
+    norms = (view.events(party, "decrypted", "norm") for party in view.parties[:1])
+    last = max((event.round for events in norms for event in events), default=math.inf)
+    return {number: drawn for number, drawn in truth.rounds.items() if number <= last}
+
+
 def scale_factors(view: View, truth: Truth) -> Scale:
-    real = {number: scale for number, (scale, decoy) in truth.rounds.items() if not decoy}
+    real = {
+        number: scale for number, (scale, decoy) in _completed(view, truth).items() if not decoy
+    }
     if not real:
         raise NotApplicableError("the run ended before any real round")
 
@@ -60,7 +70,7 @@ def scale_factors(view: View, truth: Truth) -> Scale:
 
 
 def decoys(view: View, truth: Truth) -> Scale:
-    flags = {number: decoy for number, (_, decoy) in truth.rounds.items()}
+    flags = {number: decoy for number, (_, decoy) in _completed(view, truth).items()}
     if not any(flags.values()):
         raise NotApplicableError("no decoy was sent")
 
