@@ -43,9 +43,7 @@ def audit(
         raise InputError(
             f'{run.path} has digest transcripts. To audit, run with transcript = "full"'
         )
-    present = {
-        name: run.transcript(name) for name in run.actors if run.transcript(name).path.exists()
-    }
+    present = {name: run.transcript(name) for name in run.recorded}
     asked = [observers] if isinstance(observers, str) else observers or present
     coalitions = list(
         {frozenset(names): names for names in (coalition(run.actors, o) for o in asked)}.values()

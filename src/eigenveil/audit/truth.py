@@ -58,10 +58,7 @@ class Truth:
             raise UnrecordedError("the others' data is too large to find its column space")
         for party, block in zip(parties, blocks, strict=True):
             if party not in self._factors:
-                factor = np.zeros((0, k))
-                for piece in block.columns():
-                    factor = np.asarray(np.linalg.qr(np.vstack([factor, piece.T]), mode="r"))
-                self._factors[party] = factor.T
+                self._factors[party] = block.factor()
         return span(np.hstack([self._factors[party] for party in parties]), 1e-10)
 
     @cached_property

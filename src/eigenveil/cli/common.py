@@ -1,5 +1,7 @@
 """Options and output that several commands share."""
 
+import json
+import re
 import runpy
 import sys
 from collections.abc import Callable, Iterator
@@ -66,12 +68,7 @@ def warn(message: str) -> None:
 def print_json(data: bytes) -> None:
     """JSON escapes only the first control characters; a terminal would act on the others too."""
     text = data.decode().rstrip("\n")
-    if not text.isascii() or "\x7f" in text:
-        import json
-        import re
-
-        text = re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text)
-    print(text.replace("\x7f", "\\u007f"))
+    print(re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text))
 
 
 @contextmanager

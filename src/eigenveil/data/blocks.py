@@ -14,8 +14,7 @@ import numpy as np
 
 from eigenveil import limits
 from eigenveil.data.dataset import Chunked, Floats, Matrix
-
-_CHUNK_ENTRIES = 2**21
+from eigenveil.data.matrices import chunk_rows
 
 
 class Block(ABC):
@@ -50,6 +49,13 @@ class Block(ABC):
         for piece in self.columns():
             total += piece @ piece.T
         return total
+
+    def factor(self) -> Floats:
+        """An L of at most k columns with LLᵀ = AAᵀ, by QR in one pass."""
+        triangle = np.zeros((0, self.shape[0]))
+        for piece in self.columns():
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, piece.T]), mode="r"))
+        return triangle.T
 
     def deflate(self, v: Floats) -> "Block":
         """(I − vvᵀ)A for a unit vector v."""
@@ -116,7 +122,7 @@ class _Sparse(Block):
 
 
 def _dense_rows(matrix: Any) -> Iterator[Floats]:
-    step = max(1, _CHUNK_ENTRIES // matrix.shape[1])
+    step = chunk_rows(matrix.shape[1])
     for start in range(0, matrix.shape[0], step):
         yield matrix[start : start + step].toarray()
 
@@ -193,12 +199,7 @@ class _Factored(_Streamed):
         factor: Block | None = None,
     ) -> None:
         super().__init__(shape, pieces, axis=1)
-        if factor is None:
-            triangle = np.zeros((0, shape[0]))
-            for piece in pieces():
-                triangle = np.asarray(np.linalg.qr(np.vstack([triangle, piece.T]), mode="r"))
-            factor = Dense(triangle.T)
-        self._factor = factor
+        self._factor = factor or Dense(self.factor())
 
     @cached_property
     def squared_norm(self) -> float:

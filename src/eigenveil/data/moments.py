@@ -1,16 +1,15 @@
 """Column sums of one party's table, whether dense, sparse or streamed. NaN is skipped."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.data.matrices import blocks
 
 CONSTANT = 2.0**-44
 """A column whose deviation is below this share of its mean varies by rounding alone."""
-_CHUNK_ENTRIES = 2**21
 
 
 def column_sums(values: Matrix) -> tuple[NDArray[np.int64], Floats, Floats]:
@@ -51,8 +50,6 @@ def _deviations(
     return counts - np.bincount(columns[missing], minlength=width), total
 
 
-def _chunks(values: Any) -> Iterator[Floats]:
-    if isinstance(values, Chunked):
-        return values.chunks()
-    step = max(1, _CHUNK_ENTRIES // values.shape[1])
-    return (np.ascontiguousarray(values[i : i + step]) for i in range(0, len(values), step))
+def _chunks(values: Floats | Chunked) -> Iterator[Floats]:
+    """In C order, so that the sums round alike however the table is laid out."""
+    return (np.ascontiguousarray(block) for _, block in blocks(values))

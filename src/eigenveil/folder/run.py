@@ -64,6 +64,11 @@ class Run:
         return (*self.manifest.parties, TRENT, AUTHORITY)
 
     @property
+    def recorded(self) -> list[str]:
+        """The actors whose transcripts are in the folder."""
+        return [name for name in self.actors if transcript_path(self.path, name).exists()]
+
+    @property
     def finished(self) -> bool:
         """False for a run that was interrupted, which has transcripts but no result."""
         return (self.path / RESULT).exists()

@@ -18,7 +18,7 @@ from eigenveil.folder.run import Run
 from eigenveil.report import figures, page
 from eigenveil.report.summary import describe
 from eigenveil.report.timeline import timeline
-from eigenveil.report.verdicts import by_observer, label
+from eigenveil.report.verdicts import by_observer, label, secrets_of
 from eigenveil.scenario import TRENT
 from eigenveil.text import printable
 
@@ -43,7 +43,7 @@ def write_reports(run: Run, audit: Audit) -> None:
 
 def _report(run: Run, audit: Audit) -> bytes:
     result = run.result if run.finished else None
-    present = [name for name in run.actors if run.transcript(name).path.exists()]
+    present = run.recorded
     with page.drawing():
         exhibits = [_exhibit(exhibit) for exhibit in audit.exhibits]
         points = _convergence(run, present)
@@ -57,7 +57,7 @@ def _report(run: Run, audit: Audit) -> bytes:
         result=result,
         audit=audit,
         grid=by_observer(audit),
-        secrets=list(dict.fromkeys(finding.secret for finding in audit.findings)),
+        secrets=secrets_of(audit),
         label=label,
         exhibits=exhibits,
         convergence=convergence,

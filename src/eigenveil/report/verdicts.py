@@ -25,13 +25,17 @@ def by_observer(audit: Audit) -> dict[str, dict[str, Finding]]:
     return grid
 
 
+def secrets_of(audit: Audit) -> list[str]:
+    return list(dict.fromkeys(finding.secret for finding in audit.findings))
+
+
 def label(finding: Finding) -> str:
     return LABELS[finding.verdict] if finding.scored else "unscored"
 
 
 def print_audit(out: Console, run: Run, audit: Audit) -> None:
     grid = by_observer(audit)
-    secrets = list(dict.fromkeys(finding.secret for finding in audit.findings))
+    secrets = secrets_of(audit)
     say(out, text("Audit", "bold"), f" of {run.path}: {describe(run)}")
     observers = list(grid)
     for start in range(0, len(observers), _ACROSS):

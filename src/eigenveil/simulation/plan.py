@@ -42,6 +42,10 @@ class Plan:
         by_features = self.scenario.data.split == "features"
         return sum(self.dataset.holdings[name].values.shape[by_features] for name in parties)
 
+    def samples(self, parties: Sequence[str]) -> int:
+        by_samples = self.scenario.data.split == "samples"
+        return self.split_side(parties) if by_samples else self.setting(parties).shared_side
+
     def features(self, parties: Sequence[str]) -> tuple[str, ...]:
         """The names of the columns that these parties hold."""
         if self.scenario.data.split == "samples":

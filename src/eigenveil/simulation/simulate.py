@@ -48,13 +48,14 @@ async def simulate(
     scenario = plan.scenario
     run = _open_folder(plan, out, force)
     random = Generator.from_seed(scenario.seed)
+    log = log or _standard_log()
     stations = {
         name: Station(
             name,
             Recorder(transcript_path(run.path, name), digest=scenario.transcript == "digest"),
             Faults(name, scenario.fault, random.child(f"faults {name}")),
             Meter(),
-            log or _standard_log(),
+            log,
             on_round if name == TRENT else None,
         )
         for name in (*scenario.parties, TRENT, AUTHORITY)
@@ -72,7 +73,6 @@ async def simulate(
         fields, scores, about_data = gather(plan, ending)
         warnings += about_data
     meters = {name: station.meter for name, station in stations.items()}
-    by_samples = scenario.data.split == "samples"
     result = Result(
         **fields,
         protocol=plan.protocol.name,
@@ -80,9 +80,7 @@ async def simulate(
         parties=ending.parties,
         dropped=dropped,
         features=plan.features(ending.parties),
-        samples=plan.split_side(ending.parties)
-        if by_samples
-        else plan.setting(ending.parties).shared_side,
+        samples=plan.samples(ending.parties),
         rounds=ending.rounds,
         cost=total_cost(meters, time.perf_counter() - began, max(ending.clocks.values())),
         declared_outputs=run.manifest.declared_outputs,

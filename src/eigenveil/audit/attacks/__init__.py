@@ -33,7 +33,7 @@ ATTACKS = (
     Attack("gcd", "decoys", decoys.by_divisors, _PAPER),
     Attack("symmetry chain", "decoys", decoys.by_symmetry, _PAPER),
     Attack("outliers", "decoys", decoys.by_outliers, _PAPER),
-    Attack("least squares", "covariance", covariance.least_squares, _PAPER),
+    Attack("least squares", "covariance", covariance.from_all_rounds, _PAPER),
     Attack("low rank", "covariance", covariance.low_rank, _PAPER),
     Attack("unmasking", "covariance", unmasking.others_covariance, _BLIND),
     Attack("Rayleigh-Ritz", "spectrum", eigenpairs.ritz_values, _PAPER),

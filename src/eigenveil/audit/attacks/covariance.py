@@ -10,7 +10,7 @@ from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import NOISE, Products, noise_over_doubt, products
 from eigenveil.audit.attacks.rounds import read_rounds
-from eigenveil.audit.view import View
+from eigenveil.audit.view import View, per_view
 from eigenveil.data.dataset import Floats
 
 _DECOY_SIDE = 128
@@ -39,6 +39,9 @@ def least_squares(view: View, last_round: float = math.inf) -> Symmetric | None:
     if k <= _DECOY_SIDE:
         core += _from_decoys(view, found[0], core, axes, doubt, last_round)
     return Symmetric.dense(core)
+
+
+from_all_rounds = per_view(least_squares)
 
 
 def low_rank(view: View, last_round: float = math.inf) -> Symmetric | None:

@@ -63,7 +63,7 @@ def deflated_sequence(view: View) -> Floats | None:
 @per_view
 def _completed(view: View) -> tuple[Floats, Floats] | None:
     paper = view.setting.protocol.name == "paper"
-    others = covariance.least_squares(view) if paper else unmasking.others_covariance(view)
+    others = covariance.from_all_rounds(view) if paper else unmasking.others_covariance(view)
     return baseline.pooled_eigenpairs(view, others) if others else None
 
 
