@@ -54,6 +54,13 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def people(names: Iterable[str]) -> str:
+    """Actors' names as they stand in a sentence."""
+    return listed(
+        (name.capitalize() if name.isalpha() and name.islower() else name for name in names), 4
+    )
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them when none is near."""
     known = list(choices)

@@ -1,6 +1,6 @@
 """Running every attack on every chosen view of a run folder."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -37,6 +37,7 @@ def audit(
     extra: Sequence[Attack] = (),
     *,
     illustrate: bool = True,
+    on_progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
     """After a dropout each attempt is attacked, and the gravest finding stands."""
     if run.manifest.transcript != "full":
@@ -57,7 +58,9 @@ def audit(
     findings, estimates = [], {}
     exhibits: list[Exhibit] = []
     truths: dict[int, Truth] = {}
-    for names in coalitions:
+    for done, names in enumerate(coalitions):
+        if on_progress:
+            on_progress(done, len(coalitions))
         gravest: dict[str, Result] = {}
         shown = None
         with _damage_as_input_error(run, strict=not extra):

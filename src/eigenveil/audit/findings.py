@@ -10,7 +10,8 @@ from eigenveil.audit.view import View
 from eigenveil.crypto.ring import Ring
 from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
-from eigenveil.text import suggestion
+from eigenveil.text import people, suggestion
+from eigenveil.transcript.events import Event
 
 FORMAT = 1
 SECRETS = (
@@ -24,10 +25,16 @@ SECRETS = (
     "covariance",
     "membership",
 )
+"""Of the computation and of the data as a whole."""
+PERSONAL = ("records", "participation")
+"""Of single people."""
 DEPARTED = "departed_statistics"
-"""A tenth secret, in runs that went on after a dropout."""
+"""One more, in runs that went on after a dropout."""
+EXPOSING = ("covariance", *PERSONAL)
+"""A run whose result gives one of these away is `exposed`."""
 
 Verdict = Literal["leaked", "implied", "not_found", "not_applicable"]
+Conclusion = Literal["leaked", "exposed", "inconclusive", "not_found"]
 
 
 @dataclass(frozen=True)
@@ -35,18 +42,21 @@ class Attack:
     """`run` takes a view and returns an estimate of `secret`; docs/extending.md gives the forms.
 
     It returns None when it tried and failed, and raises `NotApplicableError` when it had nothing
-    to try. `protocols` limits it to runs of those names.
+    to try. `protocols` limits it to runs of those names. An attack that is `outputs_only` reads no
+    message, so what it recovers is `implied` by the result and not `leaked` by the protocol.
     """
 
     name: str
     secret: str
     run: Callable[[View], Any]
     protocols: tuple[str, ...] | None = None
+    outputs_only: bool = False
 
     def __post_init__(self) -> None:
-        if self.secret not in (*SECRETS, DEPARTED):
+        known = (*SECRETS, *PERSONAL, DEPARTED)
+        if self.secret not in known:
             raise InputError(
-                f"there is no secret {self.secret!r}. {suggestion(self.secret, SECRETS)}"
+                f"there is no secret {self.secret!r}. {suggestion(self.secret, known)}"
             )
 
 
@@ -72,6 +82,49 @@ class Anomaly:
     minus: int | None = None
 
 
+class Place(msgspec.Struct, frozen=True):
+    """An event of one actor's transcript, and a position in its values."""
+
+    actor: str
+    seq: int
+    round: int
+    event: str
+    kind: str
+    peer: str | None
+    position: str
+
+    @classmethod
+    def of(cls, actor: str, event: Event, position: str) -> "Place":
+        return cls(actor, event.seq, event.round, event.event, event.kind, event.peer, position)
+
+    def __str__(self) -> str:
+        actor, peer = people([self.actor]), people([self.peer or ""])
+        what = {
+            "sent": f"the {self.kind!r} message from {actor} to {peer}",
+            "received": f"the {self.kind!r} message from {peer} to {actor}",
+            "decrypted": f"the {self.kind!r} that {actor} decrypted",
+        }.get(self.event, f"{actor}'s {self.kind!r}")
+        return f"{what} in round {self.round} (event {self.seq}, {self.position})"
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A secret that the scan saw in a view. `what` is a noun phrase, and `place` the first seen."""
+
+    secret: Literal["records", "covariance"]
+    what: str
+    place: Place
+    error: float
+    recovered: int | None = None
+
+
+@dataclass(frozen=True)
+class Scan:
+    sightings: list[Sighting]
+    skipped: list[str]
+    """Clauses that say what a bound on the work left unsearched."""
+
+
 class AttackScore(msgspec.Struct, frozen=True):
     """How one attack fared. `error` is None if it produced no estimate."""
 
@@ -92,7 +145,16 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     outcomes: list[AttackScore] = []
     attempt: int = 1
     scored: bool = True
-    """False when the run folder lacks what is needed to attack or score this."""
+    """False when something that could have shown this secret was not checked."""
+    reach: str = ""
+    """How well it was recovered, in a few words."""
+    exposed: bool = False
+    """Whether the result itself gives away this secret, and it is one of `EXPOSING`."""
+    recovered: int | None = None
+    auc: float | None = None
+    place: Place | None = None
+    untried: list[str] = []
+    """Each attack that was not tried, and why."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +175,32 @@ class Audit:
     warnings: list[str]
     exhibits: list[Exhibit] = field(repr=False)
     _estimates: dict[tuple[frozenset[str], str], dict[str, Any]] = field(repr=False)
+    doubts: list[str] = field(default_factory=list)
+    """Why this audit may have missed a leak that it is able to find."""
+
+    @property
+    def conclusion(self) -> Conclusion:
+        if self.leaks:
+            return "leaked"
+        if self.exposures:
+            return "exposed"
+        return "inconclusive" if self.doubts else "not_found"
+
+    @property
+    def sentence(self) -> str:
+        """The conclusion, with the gravest finding or the first doubt."""
+        if found := self.leaks or self.exposures:
+            order = ("records", "covariance")
+            gravest = min(found, key=lambda f: (*order, f.secret).index(f.secret))
+            source = "The messages give" if self.leaks else "The result itself gives"
+            return f"{source} a secret away. {gravest.sentence}"
+        if self.doubts:
+            return f"This audit cannot say whether anything leaked. {self.doubts[0]}"
+        return "These attacks found no leak. That is no proof that there is none."
+
+    @property
+    def exposures(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.exposed]
 
     @property
     def leaks(self) -> list[Finding]:

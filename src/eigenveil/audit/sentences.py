@@ -1,11 +1,10 @@
 """Each finding in one plain sentence."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from eigenveil.audit.findings import DEPARTED, Anomaly, Verdict
 from eigenveil.audit.view import View
-from eigenveil.text import listed
+from eigenveil.text import listed, people
 
 _WHAT = {
     "contributions": "{whose} contributions",
@@ -19,12 +18,6 @@ _WHAT = {
     "membership": "which {items} are {whose}",
     DEPARTED: "{whose} {statistics}",
 }
-
-
-def people(names: Iterable[str]) -> str:
-    return listed(
-        (name.capitalize() if name.isalpha() and name.islower() else name for name in names), 4
-    )
 
 
 def percent(share: float) -> str:

@@ -8,7 +8,6 @@ from scipy import special
 
 from eigenveil import limits
 from eigenveil.audit.auditor import open_view
-from eigenveil.audit.sentences import people
 from eigenveil.crypto.generator import Generator
 from eigenveil.errors import InputError
 from eigenveil.folder.run import coalition
@@ -19,6 +18,7 @@ from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.notices import security_warnings
 from eigenveil.simulation.plan import Plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
+from eigenveil.text import people
 
 
 class GameResult(msgspec.Struct, frozen=True, kw_only=True):

@@ -9,7 +9,6 @@ import numpy as np
 
 from eigenveil import vectors
 from eigenveil.audit.findings import FORMAT, Audit, Exhibit
-from eigenveil.audit.sentences import people
 from eigenveil.data.dataset import Floats
 from eigenveil.folder import run as layout
 from eigenveil.folder.files import to_json, write_bytes
@@ -20,7 +19,7 @@ from eigenveil.report.summary import describe
 from eigenveil.report.timeline import timeline
 from eigenveil.report.verdicts import by_observer, label, secrets_of
 from eigenveil.scenario import TRENT
-from eigenveil.text import printable
+from eigenveil.text import people, printable
 
 _LOADINGS = 30
 _COMPONENTS = 4
