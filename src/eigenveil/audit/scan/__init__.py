@@ -1,0 +1,27 @@
+"""Searching every number of a view for the truth. It needs no knowledge of the protocol.
+
+This is the scorer's work and no attack: it shows that a secret is there to be read, not how an
+observer would know where to look. docs/scan.md gives the thresholds and the limits.
+"""
+
+import numpy as np
+
+from eigenveil.audit.findings import Scan
+from eigenveil.audit.scan import entries, products, records
+from eigenveil.audit.scan.strands import Strands
+from eigenveil.audit.scan.tables import tables_of
+from eigenveil.audit.truth import Truth
+from eigenveil.audit.view import NotApplicableError, View
+
+
+def scan(view: View, truth: Truth) -> Scan:
+    """At most one sighting of each secret."""
+    if not view.others:
+        raise NotApplicableError("the observers hold all of the data")
+    with np.errstate(all="ignore"):
+        tables, strands = tables_of(truth), Strands(view)
+        covariances = [entries.find(view, truth, strands), products.find(view, truth, strands)]
+        covariance = min(filter(None, covariances), key=lambda found: found.error, default=None)
+        sightings = [records.find(view, truth, strands), covariance]
+    skipped = [*tables.skipped, *strands.skipped]
+    return Scan(list(filter(None, sightings)), list(dict.fromkeys(skipped)))
