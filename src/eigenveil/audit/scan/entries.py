@@ -10,7 +10,6 @@ from eigenveil.audit.findings import Sighting
 from eigenveil.audit.scan import matching
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import moments, per_truth, tables_of, whose
-from eigenveil.audit.scoring import GAIN
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
@@ -94,7 +93,9 @@ def _sightings(view: View, truth: Truth, strands: Strands) -> Iterator[Sighting]
             continue
         known = [matrix[layout] for matrix in _held(view, matrices)]
         sines = matching.known_sines(patterns[found.patterns], known)
-        for match in np.flatnonzero(sines > np.maximum(GAIN * found.sines, matching.EXACT)):
+        for match in np.flatnonzero(
+            sines > np.maximum(matching.GAIN * found.sines, matching.EXACT)
+        ):
             target, form = divmod(int(found.patterns[match]), len(theirs))
             name, forms = targets[target]
             # The pooled matrix is a secret only for the others' part of it.

@@ -16,6 +16,8 @@ FALSE_ALARM = 1e-6
 """The chance, in one search of a view, that unrelated numbers are taken for a pattern."""
 LOOSEST = 0.1
 """The largest relative error of a match."""
+GAIN = 2
+"""A match is this many times nearer than anything that the observers hold anyway."""
 EXACT = 1e-9
 SHORTEST = 3
 """Any two numbers follow any other two, up to shift and scale."""

@@ -13,19 +13,20 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import DENSE_SIDE, outside
-from eigenveil.audit.findings import Place, Sighting
+from eigenveil.audit.findings import Sighting
 from eigenveil.audit.metrics import METRICS
 from eigenveil.audit.metrics.scale import relative
 from eigenveil.audit.scan.matching import FALSE_ALARM, left_over, nearest_of, unit
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import whose
-from eigenveil.audit.scoring import GAIN, IMPLIED
+from eigenveil.audit.scoring import IMPLIED
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
 from eigenveil.data.matrices import Indices
 
 _LOOSEST = 1e-5
+_SHARE_OF_TURN = 1e-4
 _MOST_VECTORS = 2**12
 _MOST_VALUES = 2**21
 _WIDEST_BLOCK = 64
@@ -59,16 +60,14 @@ def find(view: View, truth: Truth, strands: Strands) -> Sighting | None:
 def _vectors(strands: Strands, side: int) -> _Vectors:
     seen, bases = [np.zeros((0, side))], []
     origins: list[tuple[int, int]] = []
-    room, whole = min(_MOST_VECTORS, max(_MOST_VALUES // side, 2)), side > 0
+    room, whole = min(_MOST_VECTORS, max(_MOST_VALUES // side, 2)), True
     for index in np.flatnonzero(strands.lengths % side == 0):
         strand, start = strands.strands[index], int(strands.offsets[index])
-        values, count = strands.values[start:][: strands.lengths[index]], strands.lengths[index]
-        count //= side
+        values = strands.values[start:][: strands.lengths[index]]
+        count = len(values) // side
         layouts = [(values.reshape(count, side), side, 1)]
-        if len(strand.shape) == 1 and count > 1:
-            layouts = [*layouts, (values.reshape(side, count).T, 1, count)] * int(
-                count <= _WIDEST_BLOCK
-            )
+        if len(strand.shape) == 1 and 1 < count <= _WIDEST_BLOCK:
+            layouts.append((values.reshape(side, count).T, 1, count))
         elif strand.shape[-1] != side:
             continue
         for block, step, stride in layouts:
@@ -91,16 +90,14 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
     def attempt(parties: tuple[str, ...], images: Floats, *, pooled: bool) -> Iterator[Sighting]:
         cost = held.shape[1] * math.ceil(side / 32)
         allowed = strands.afford(len(vectors.seen), cost, "products with a covariance")
-        seen, pairs, products, noise = _pairs(vectors.seen[:allowed], images.T)
-        inputs = held[:, pairs]
-        informative = np.linalg.norm(outside(view.outputs.vectors, inputs), axis=0) > _LOOSEST
-        if not informative.any():
+        seen, pairs, products, noise = _pairs(vectors.seen[:allowed], held.T, images.T)
+        if not len(seen):
             return
-        outputs = products.T - pooled * own[:, pairs]
+        inputs, outputs = held[:, pairs], products.T - pooled * own[:, pairs]
         error = _fitted_error(view, truth, parties, inputs / noise, outputs / noise)
         if error is not None:
-            start, stride = vectors.origins[seen[informative][0]]
-            place: Place = strands.place(start, side, stride)
+            start, stride = vectors.origins[seen[0]]
+            place = strands.place(start, side, stride)
             name = "the pooled" if pooled else whose(parties)
             what = f"products of {name} covariance with vectors that the observer holds"
             yield Sighting("covariance", what, place, error)
@@ -117,14 +114,17 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
     yield from together or singles
 
 
-def _pairs(seen: Floats, images: Floats) -> tuple[Indices, Indices, Floats, Floats]:
+def _pairs(seen: Floats, held: Floats, images: Floats) -> tuple[Indices, Indices, Floats, Floats]:
     """The vectors that are parallel to an image, the images, and the products with their noise."""
     side, directions = seen.shape[1], unit(images)
     nearest, cosines = nearest_of(seen, directions.T)
     limit = min(_LOOSEST, (FALSE_ALARM / max(len(seen) * len(images), 1)) ** (1 / (side - 1)))
     near = np.flatnonzero(cosines > 1 - _LOOSEST**2)
     sines = left_over(seen[near], directions[nearest[near]])
-    near, sines = near[sines <= limit], sines[sines <= limit]
+    # Near an eigenvector everything is parallel to everything, which shows nothing.
+    turns = left_over(held[nearest[near]], directions[nearest[near]])
+    kept = np.maximum(sines, 1e-16) <= np.minimum(limit, _SHARE_OF_TURN * turns)
+    near, sines = near[kept], sines[kept]
     factors = np.sum(seen[near] * images[nearest[near]], axis=1)
     sizes = np.abs(factors) / np.abs(factors).max(initial=0)
     return near, nearest[near], seen[near] * factors[:, None], np.maximum(sines * sizes, 1e-16)
@@ -157,7 +157,8 @@ def _fitted_error(
             change = amiss @ (basis.T @ probes) + basis @ (amiss.T @ outside(basis, probes))
             errors.append(relative(prior(probes) + change, true))
     error = float(np.nanmin(errors))
-    beats = before > IMPLIED and error <= min(METRICS["covariance"].ceiling, before / GAIN)
+    metric = METRICS["covariance"]
+    beats = before > IMPLIED and error <= min(metric.ceiling, before / metric.gain)
     return error if beats else None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eigenveil.audit.findings import Sighting
 from eigenveil.audit.scan import matching
-from eigenveil.audit.scan.matching import EXACT, Matches
+from eigenveil.audit.scan.matching import EXACT, GAIN, Matches
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import (
     declared_rows,
@@ -20,7 +20,6 @@ from eigenveil.audit.scan.tables import (
     tables_of,
     whose,
 )
-from eigenveil.audit.scoring import GAIN
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
@@ -31,6 +30,8 @@ _LOOKALIKE = 1e-4
 _TWIN = 0.01
 """The chance that one equals a record in every column, when the data is recorded to a step."""
 _CROWD, _CROWD_CHANCE = 8, 0.05
+_APART = 4
+"""A match is this many times nearer its record than the record's neighbours are."""
 _SAMPLE = 200
 
 
@@ -114,6 +115,7 @@ def _rows(view: View, truth: Truth, strands: Strands, population: _Population) -
         else:
             known = declared_scores(view, truth, population.owners[0][0])
         new = _is_new(found, table[rows], known, weights)
+        new[new] = _APART * found.sines[new] < _neighbour_sines(table, rows[new], weights)
         if not new.any():
             continue
         sure = new & _beats_lookalikes(strands, found, population, table, weights, rows, new)
@@ -130,6 +132,19 @@ def _is_new(found: Matches, true: Floats, known: list[Floats], weights: Floats) 
     held, true = (matching.unit(matching.levelled(np.array(x), weights)) for x in (known, true))
     sines = matching.left_over(held[matching.nearest_of(true, held.T)[0]], true)
     return np.asarray(sines > np.maximum(GAIN * found.sines, EXACT))
+
+
+def _neighbour_sines(table: Floats, rows: Indices, weights: Floats) -> Floats:
+    """How near the third nearest different row comes to each of these."""
+    units = matching.unit(matching.levelled(table, weights))
+    chosen, back = np.unique(rows, return_inverse=True)
+    sines = np.ones(len(chosen))
+    sample, rank = units[:: math.ceil(len(units) / 2**11)], min(2, len(units) - 1)
+    for start in range(0, len(chosen), _SAMPLE):
+        squares = 1 - (units[chosen[start : start + _SAMPLE]] @ sample.T) ** 2
+        squares[squares < 1e-14] = 1
+        sines[start : start + _SAMPLE] = np.sqrt(np.partition(squares, rank, axis=1)[:, rank])
+    return sines[back]
 
 
 def _beats_lookalikes(
