@@ -1,5 +1,6 @@
 """The Python form of the commands. docs/python.md has examples."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -13,6 +14,7 @@ from eigenveil.protocols.interface import Protocol
 from eigenveil.simulation.blocking import block_on
 from eigenveil.simulation.plan import Plan, Source, make_plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
+from eigenveil.text import printable
 
 if TYPE_CHECKING:
     from eigenveil.audit.findings import Attack, Audit
@@ -65,20 +67,23 @@ def audit_run(
     *,
     attacks: Sequence["Attack"] = (),
     write: bool = False,
+    out: str | os.PathLike[str] | None = None,
 ) -> "Audit":
     """Attack the view of each observer: a name, or a list of names for a coalition.
 
     The default is each party and Trent, alone. `attacks` are your own, tried beside the built-in
-    ones. `write` puts `audit.json` and `report.html` in the run folder.
+    ones. `write` puts `audit.json` and `report.html` in the run folder, and `out` puts them in
+    another. An earlier audit of other observers or attacks moves to `earlier-audits/` there.
     """
     from eigenveil.audit.auditor import audit
 
     opened = run if isinstance(run, Run) else Run(run)
     result = audit(opened, observers, attacks)
-    if write:
-        from eigenveil.report.html import write_reports
+    if write or out is not None:
+        from eigenveil.report.saving import write_reports
 
-        write_reports(opened, result)
+        if kept := write_reports(opened, result, None if out is None else Path(out)):
+            logging.getLogger("eigenveil").warning(printable(kept))
     return result
 
 

@@ -112,7 +112,7 @@ def test_audit_table_json_and_status(cli):
     together = cli("audit", "run", "--observer", "trent,bob", "--fail-on-leak", "--json")
     assert together.status == 1
     assert json.loads(together.out) == json.loads(Path("run/audit.json").read_text())
-    assert [f["observer"] for f in json.loads(together.out)["findings"]] == [["trent", "bob"]] * 9
+    assert [f["observer"] for f in json.loads(together.out)["findings"]] == [["trent", "bob"]] * 11
     Path("run/transcripts/bob.jsonl").unlink()
     assert cli("audit", "run", "--fail-on-leak").status == 2
 

@@ -6,6 +6,7 @@ from playwright.sync_api import sync_playwright
 from support import load, quick
 
 import eigenveil
+from eigenveil.report.html import report
 
 SCRIPT = "<script>alert(1)</script>"
 PARTY = "</script><img src=x onerror=alert(2)>"
@@ -18,6 +19,11 @@ OFFLINE = [
     "--disable-sync",
     "--disable-quic",
 ]
+TOO_WIDE = """() => [...document.body.querySelectorAll("*")].filter(element =>
+    element.checkVisibility() && element.tagName !== "SELECT" && (
+        element.getBoundingClientRect().right > innerWidth + 1
+        || (element.clientWidth && element.scrollWidth > element.clientWidth + 1))
+).map(element => element.outerHTML.slice(0, 100))"""
 
 
 @pytest.mark.skipif(
@@ -54,3 +60,20 @@ def test_the_report_works_offline_and_keeps_names_as_text():
         assert all(widths)
     assert not trouble
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+@pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("EIGENVEIL_REQUIRE_BROWSER"),
+    reason="Chromium is not on PATH",
+)
+def test_nothing_overflows_or_is_clipped_on_a_phone_or_a_desktop(ten, tmp_path):
+    path = tmp_path / "report.html"
+    path.write_bytes(report(*ten))
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
+        page.goto(path.as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        for width in (375, 720, 1200):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate(TOO_WIDE) == []
+            assert page.evaluate("document.documentElement.scrollWidth") <= width

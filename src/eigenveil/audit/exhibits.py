@@ -1,77 +1,101 @@
 """The pictures behind the findings: an observer's estimates beside the truth."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import Symmetric
-from eigenveil.audit.attacks import covariance, eigenpairs
+from eigenveil.audit.attacks import ATTACKS, covariance, eigenpairs
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.findings import Exhibit, Finding
 from eigenveil.audit.metrics import matrices
+from eigenveil.audit.scoring import IMPLIED
 from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
 
+TRUE, FROM_MESSAGES, FROM_RESULT = "true", "reconstructed", "from the result alone"
 CORNER = 64
-_POINTS = 14
+_POINTS = 11
 _LONG_SIDE = 4096
 
+Results = Mapping[str, tuple[Finding, Mapping[str, Any]]]
+Curve = list[tuple[int, float]]
 
-def exhibit(
-    view: View, truth: Truth, results: Mapping[str, tuple[Finding, Mapping[str, Any]]]
-) -> Exhibit | None:
+
+def exhibit(view: View, truth: Truth, results: Results) -> Exhibit | None:
     """None for an observer with nothing to show."""
-    best = {
-        secret: tried[found.attack] for secret, (found, tried) in results.items() if found.attack
-    }
-    if results["covariance"][0].error is None or not (view.parties or "covariance" in best):
+    finding, tried = results["covariance"]
+    if finding.error is None or not (view.parties or tried.get(finding.attack or "") is not None):
         return None
-    guesses = best.get("decoys", {})
+    about_decoys, guessed = results["decoys"]
+    guesses = guessed.get(about_decoys.attack or "")
     decoys = (
         [(t, decoy, bool(guesses.get(t))) for t, (_, decoy) in truth.rounds.items()]
         if guesses
         else []
     )
-    curves = _curves(view, truth) if view.setting.protocol.name == "paper" else {}
+    curves = _curves(view, truth, results) if view.setting.protocol.name == "paper" else {}
     return Exhibit(
-        view.observers, view.others, _matrices(view, truth, best.get("covariance")), curves, decoys
+        view.observers, view.others, _matrices(view, truth, finding, tried), curves, decoys
     )
 
 
-def _matrices(view: View, truth: Truth, estimate: Symmetric | Floats | None) -> dict[str, Floats]:
+def _matrices(
+    view: View, truth: Truth, finding: Finding, tried: Mapping[str, Any]
+) -> dict[str, Floats]:
+    """The truth, the best estimate from the messages, and the best from the result alone."""
     k = view.setting.shared_side
     axes = np.eye(k, min(k, CORNER))
-    guess = min(baseline.covariance_guesses(view), key=matrices.covariance(view, truth).error)
-    products = {"true": truth.times(view.others, axes)}
-    if estimate is not None:
-        products["reconstructed"] = estimate @ axes
-    products["from the result alone"] = guess @ axes
+    need_no_message = {a.name for a in ATTACKS if a.outputs_only and a.secret == "covariance"}
+    if finding.exposed and finding.verdict == "implied" and (finding.baseline_error or 0) > IMPLIED:
+        need_no_message.add(finding.attack or "")  # it may be the user's own
+    errors = {o.attack: o.error for o in finding.outcomes if o.error is not None}
+    ranked = sorted(errors.keys() & tried.keys(), key=lambda name: (errors[name], name))
+    from_messages = [tried[name] for name in ranked if name not in need_no_message]
+    from_result = [tried[name] for name in ranked if name in need_no_message]
+    guess = min(
+        [*from_result[:1], *baseline.covariance_guesses(view)],
+        key=matrices.covariance(view, truth).error,
+    )
+    products = {TRUE: truth.times(view.others, axes)}
+    if from_messages:
+        products[FROM_MESSAGES] = from_messages[0] @ axes
+    products[FROM_RESULT] = guess @ axes
     return {name: product[:CORNER] for name, product in products.items()}
 
 
-def _curves(view: View, truth: Truth) -> dict[str, list[tuple[int, float]]]:
-    """The error of the attacks when they may use only the first rounds, and the outputs."""
+def _curves(view: View, truth: Truth, results: Results) -> dict[str, Curve]:
+    """The best attack's error when it may use only the first rounds, and the outputs.
+
+    With every round, that is the finding's error. What the result implies needs no round at all.
+    """
     last = max((seen.number for part in read_rounds(view) or [] for seen in part.rounds), default=0)
     if last < 3:
         return {}
     points = _POINTS if view.setting.shared_side <= _LONG_SIDE else 3
-    stops = sorted({round(stop) for stop in np.geomspace(2, last, points)})
-    error, curves = matrices.covariance(view, truth).error, {}
-    fits = {
-        stop: (covariance.least_squares(view, stop), covariance.low_rank(view, stop))
-        for stop in stops
-    }
-    curves["covariance"] = [
-        (stop, min(error(fit) for fit in pair if fit)) for stop, pair in fits.items() if any(pair)
-    ]
-    with suppress(NotApplicableError):
-        angle = matrices.further_eigenvectors(view, truth).error
-        pairs = {stop: eigenpairs.ritz(view, stop) for stop in stops}
-        curves["next eigenvectors"] = [
-            (stop, angle(pair[1])) for stop, pair in pairs.items() if pair
-        ]
+    stops = sorted({round(stop) for stop in np.geomspace(2, last, points)} - {last})
+    fits = {stop: covariance.least_squares(view, stop) for stop in stops}
+    further = results["further_eigenvectors"][0]
+
+    def covariances(stop: int) -> list[Symmetric]:
+        return [fit for fit in (fits[stop], covariance.low_rank(view, stop)) if fit]
+
+    def eigenvectors(stop: int) -> list[Floats]:
+        found = [pairs[1]] if (pairs := eigenpairs.ritz(view, stop)) else []
+        if further.attack == "from the covariance" and (fit := fits[stop]):
+            found.append(eigenpairs.vectors_given(view, fit))
+        return found
+
+    curves = {}
+    for name, finding, metric, estimates in (
+        ("covariance", results["covariance"][0], matrices.covariance, covariances),
+        ("next eigenvectors", further, matrices.further_eigenvectors, eigenvectors),
+    ):
+        if finding.attack and finding.error is not None and finding.verdict != "implied":
+            error = metric(view, truth).error
+            early = [(stop, min(map(error, found))) for stop in stops if (found := estimates(stop))]
+            curves[name] = [*early, (last, finding.error)]
     return curves

@@ -7,8 +7,8 @@ import typer
 
 from eigenveil import __version__
 from eigenveil.cli import audit, game, run, sweep, transcript
+from eigenveil.cli.common import remark
 from eigenveil.errors import EigenveilError
-from eigenveil.text import printable
 
 app = typer.Typer(
     add_completion=False,
@@ -35,8 +35,8 @@ def _root(
 ) -> None:
     """Simulate private eigenvector computation and PCA, and measure what leaks.
 
-    Exit status: 0 done, 1 a leak under --fail-on-leak, 2 bad input, 3 not converged,
-    4 the protocol failed.
+    Exit status: 0 done, 1 a leak under --fail-on-leak or --strict, 2 bad input or an inconclusive
+    audit under those flags, 3 not converged, 4 the protocol failed.
     """
 
 
@@ -47,7 +47,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="eigenveil")
     except EigenveilError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        remark("error", str(error))
         sys.exit(error.exit_status)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)

@@ -3,16 +3,21 @@
 import json
 import re
 import runpy
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import typer
 
 from eigenveil.errors import InputError
 from eigenveil.text import printable
+
+_SECONDS_BETWEEN_LINES = 10
 
 Assignments = Annotated[
     list[str] | None,
@@ -62,7 +67,21 @@ def provided(plugins: list[Path] | None, name: str) -> list[Any]:
 
 
 def warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
+    remark("warning", message)
+
+
+def remark(kind: str, message: str) -> None:
+    """A line on standard error. On a terminal it wraps between words."""
+    line = f"{kind}: {printable(message)}"
+    if sys.stderr.isatty():
+        line = textwrap.fill(
+            line,
+            shutil.get_terminal_size().columns,
+            subsequent_indent="  ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    print(line, file=sys.stderr)
 
 
 def print_json(data: bytes) -> None:
@@ -71,25 +90,49 @@ def print_json(data: bytes) -> None:
     print(re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text))
 
 
+class Counter(Protocol):
+    def __call__(self, count: int, total: int | None = None, /) -> None: ...
+
+
 @contextmanager
 def progress(
-    label: str, total: int | None = None, *, show: bool = True
-) -> Iterator[Callable[[int], None]]:
-    """A progress line on a terminal's standard error. Yields the function that sets its count."""
+    label: str, total: int | None = None, *, show: bool = True, in_logs: bool = False
+) -> Iterator[Counter]:
+    """A progress line on a terminal's standard error. Yields the function that sets its count.
+
+    With `in_logs`, standard error that is no terminal gets a plain line now and then.
+    """
     if not (show and sys.stderr.isatty()):
-        yield lambda count: None
+        yield _plain_counter(label) if show and in_logs else lambda count, total=None: None
         return
     from rich import progress as bars
 
     from eigenveil.report.console import console
 
-    counter = label + " {task.completed}" + (" of {task.total}" if total else "")
     columns = (
         bars.SpinnerColumn(),
-        bars.TextColumn(counter),
+        bars.TextColumn("{task.description}"),
         bars.BarColumn(),
         bars.TimeElapsedColumn(),
     )
     with bars.Progress(*columns, console=console(stderr=True), transient=True) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda count: bar.update(task, completed=count)
+        task = bar.add_task(_counted(label, 0, total), total=total)
+        yield lambda count, of=total: bar.update(
+            task, completed=count, total=of, description=_counted(label, count, of)
+        )
+
+
+def _counted(label: str, count: int, total: int | None) -> str:
+    return f"{label} {count}" + (f" of {total}" if total else "")
+
+
+def _plain_counter(label: str) -> Counter:
+    last = time.monotonic()
+
+    def count(done: int, total: int | None = None) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            remark("progress", _counted(label, done, total))
+
+    return count

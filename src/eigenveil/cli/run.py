@@ -46,25 +46,32 @@ def run(
     from eigenveil.folder.run import RESULT
     from eigenveil.report.console import console
     from eigenveil.report.summary import print_summary
+    from eigenveil.simulation import notices
     from eigenveil.simulation.simulate import raise_for_status, simulate
 
     plan = plan_from(sources, assignments, plugins)
     folder = out or _new_folder(sources)
     log = _log(max(verbose, log_json), as_json=log_json)
+    caution = log.warning if log_json else warn
+    if leaks := notices.protocol_warning(plan):
+        caution(leaks)
     try:
         with progress("round", show=not (verbose or log_json)) as on_round:
             done = trio.run(
                 partial(simulate, plan, folder, force=force, log=log, on_round=on_round)
             )
     except KeyboardInterrupt:
-        warn(f"interrupted: {folder} has the transcripts so far, and no result")
+        caution(f"interrupted: {folder} has the transcripts so far, and no result")
         raise typer.Exit(130) from None
-    for warning in done.result.warnings:
-        (log.warning if log_json else warn)(warning)
     if json:
         print_json((folder / RESULT).read_bytes())
     else:
-        print_summary(console(), done)
+        privacy = list(notices.about_the_messages(plan))
+        if done.result.status != "failed":
+            privacy += notices.about_the_result(plan, done.result.parties)
+        print_summary(console(), done, privacy)
+    for warning in done.result.warnings:
+        caution(warning)
     raise_for_status(done)
 
 

@@ -20,6 +20,7 @@ SCORES = "scores"
 TRANSCRIPTS = "transcripts"
 AUDIT = "audit.json"
 REPORT = "report.html"
+EARLIER_AUDITS = "earlier-audits"
 
 
 def transcript_path(folder: Path, actor: str) -> Path:

@@ -19,6 +19,7 @@ _OURS = (
     run.RESULT,
     run.AUDIT,
     run.REPORT,
+    run.EARLIER_AUDITS,
     run.COMPONENTS,
     run.SCORES,
     run.TRANSCRIPTS,
@@ -49,7 +50,7 @@ def require_vacant(folder: Path, inputs: Iterable[Path], *, force: bool) -> None
     for path in inputs:
         if any(path.resolve().is_relative_to((folder / name).resolve()) for name in _OURS):
             raise InputError(f"the run would overwrite its own input, {path}. Choose another --out")
-    for name in (run.SCORES, run.TRANSCRIPTS):
+    for name in (run.SCORES, run.TRANSCRIPTS, run.EARLIER_AUDITS):
         if (folder / name).exists() and not (folder / run.MANIFEST).exists():
             raise InputError(f"{folder / name} is not from a run, so --force will not replace it")
 

@@ -1,5 +1,6 @@
 """A terminal on which users' text stays text: no markup, no emoji codes, no escape codes."""
 
+import os
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,13 +13,18 @@ from rich.text import Text
 from eigenveil.text import printable
 
 _PIPE_WIDTH = 132
+_NARROWEST = 24
 
 
 def console(*, stderr: bool = False) -> Console:
     made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not made.is_terminal:
+    if not _has_width(made):
         made.width = _PIPE_WIDTH
     return made
+
+
+def _has_width(out: Console) -> bool:
+    return out.is_terminal or os.environ.get("COLUMNS", "").isdigit()
 
 
 def text(value: object, style: str = "") -> Text:
@@ -30,10 +36,31 @@ def say(out: Console, *parts: Text | str) -> None:
     out.print(Text.assemble(*(text(p) if isinstance(p, str) else p for p in parts)), soft_wrap=True)
 
 
+def paragraph(out: Console, *parts: Text | str, label: Text | str = "") -> None:
+    """Text that hangs beside its label and wraps between words. In a pipe it is one line.
+
+    A word that no line could hold, such as a very long name, ends in an ellipsis.
+    """
+    body = Text.assemble(*(text(p) if isinstance(p, str) else p for p in parts))
+    start = Text.assemble(label)
+    if not _has_width(out):
+        say(out, start, body)
+        return
+    indent = start.cell_len
+    if out.width - indent < _NARROWEST and start.plain.strip() and body:
+        start.rstrip()
+        say(out, start)
+        start, indent = Text("    "), 4
+    for line in body.wrap(out, max(out.width - indent, 1), overflow="ellipsis"):
+        line.rstrip()
+        say(out, start, line)
+        start = Text(" " * indent)
+
+
 def table(headings: Iterable[str]) -> Table:
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in headings:
-        made.add_column(text(heading), overflow="fold")
+        made.add_column(text(heading), overflow="ellipsis")
     return made
 
 

@@ -13,30 +13,19 @@ _FLOOR = 1e-17
 _MARKS = 600
 
 
-def matrices(named: Mapping[str, Floats]) -> str:
-    """Side by side on one colour scale, with rows and columns divided by the true deviations."""
-    deviation = np.sqrt(np.abs(np.diag(named["true"])))
-    deviation = np.maximum(deviation, 1e-6 * deviation.max()) if deviation.any() else deviation + 1
-    made, panels = figure(3.3 * len(named), 3.3, len(named))
-    made.subplots_adjust(left=0.01, right=0.92, bottom=0.03, wspace=0.06)
-    for panel, (title, matrix) in zip(panels, named.items(), strict=True):
-        scaled = matrix / np.outer(deviation, deviation)
-        shown = panel.imshow(scaled, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
-        panel.set_title(title)
-        panel.set_axis_off()
-    made.colorbar(shown, made.add_axes((0.93, 0.05, 0.012, 0.82)), ticks=[-1, 0, 1])
-    return image(made)
-
-
 def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
+    """Each curve's last point is the error in the observer's finding, and the legend gives it."""
     made, (panel,) = figure(4.9, 3.1)
     for name, points in curves.items():
         if points:
             rounds, errors = np.array(points).T
-            panel.plot(rounds, np.maximum(errors, _FLOOR), marker="o", markersize=3, label=name)
+            label = f"{name}: ends at {errors[-1]:.1g}"
+            panel.plot(rounds, np.maximum(errors, _FLOOR), marker="o", markersize=3, label=label)
     log_axis(panel.yaxis)
-    panel.set(xlabel="rounds seen", ylabel="error", title="Leakage as the rounds go by")
-    panel.legend()
+    panel.set(xlabel="rounds seen", ylabel="error (lower is worse)")
+    made.subplots_adjust(top=0.76)  # the curves may pass anywhere, so the legend goes above them
+    panel.set_title("The best attack as the rounds go by", y=1.2)
+    panel.legend(fontsize=9, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0, labelspacing=0.2)
     return image(made)
 
 

@@ -1,23 +1,22 @@
-"""`audit.json` and `report.html`."""
+"""The audit's page, `report.html`."""
 
 import csv
 import itertools
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from eigenveil import vectors
-from eigenveil.audit.findings import FORMAT, Audit, Exhibit
+from eigenveil.audit.exhibits import FROM_MESSAGES, FROM_RESULT, TRUE
+from eigenveil.audit.findings import Audit, Exhibit
 from eigenveil.data.dataset import Floats
 from eigenveil.folder import run as layout
-from eigenveil.folder.files import to_json, write_bytes
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
-from eigenveil.report import figures, page
+from eigenveil.report import figures, page, scoreboard
+from eigenveil.report.heatmaps import heatmaps
 from eigenveil.report.summary import describe
 from eigenveil.report.timeline import timeline
-from eigenveil.report.verdicts import by_observer, label, secrets_of
 from eigenveil.scenario import TRENT
 from eigenveil.text import people, printable
 
@@ -27,24 +26,11 @@ _SCORED_PARTIES = 9
 _SCORED_ROWS = 2_000
 
 
-def write_reports(run: Run, audit: Audit) -> None:
-    record = {
-        "format": FORMAT,
-        "protocol": run.manifest.protocol,
-        "encryption": run.manifest.encryption,
-        "declared_outputs": run.manifest.declared_outputs,
-        "findings": audit.findings,
-        "warnings": audit.warnings,
-    }
-    write_bytes(run.path / layout.AUDIT, msgspec.json.format(to_json(record)) + b"\n")
-    write_bytes(run.path / layout.REPORT, _report(run, audit))
-
-
-def _report(run: Run, audit: Audit) -> bytes:
+def report(run: Run, audit: Audit) -> bytes:
     result = run.result if run.finished else None
     present = run.recorded
     with page.drawing():
-        exhibits = [_exhibit(exhibit) for exhibit in audit.exhibits]
+        exhibits = [_exhibit(run, audit, exhibit) for exhibit in audit.exhibits]
         points = _convergence(run, present)
         convergence = figures.convergence(points) if points else None
         scores = figures.scores(by_party) if result and (by_party := _scores(run, result)) else None
@@ -55,9 +41,10 @@ def _report(run: Run, audit: Audit) -> bytes:
         manifest=run.manifest,
         result=result,
         audit=audit,
-        grid=by_observer(audit),
-        secrets=secrets_of(audit),
-        label=label,
+        scoreboard=scoreboard,
+        groups=scoreboard.groups(run, audit),
+        trouble=scoreboard.trouble(run),
+        coverage=scoreboard.coverage(run, audit),
         exhibits=exhibits,
         convergence=convergence,
         scores=scores,
@@ -67,13 +54,33 @@ def _report(run: Run, audit: Audit) -> bytes:
     )
 
 
-def _exhibit(exhibit: Exhibit) -> dict[str, Any]:
+def _exhibit(run: Run, audit: Audit, exhibit: Exhibit) -> dict[str, Any]:
+    # After a dropout, an exhibit may be of only some of a coalition's members.
+    candidates = (
+        each
+        for each in audit.findings
+        if each.secret == "covariance" and set(exhibit.observer) <= set(each.observer)
+    )
+    finding = min(candidates, key=lambda each: len(each.observer))
+    titles = {
+        TRUE: "the truth",
+        FROM_MESSAGES: "rebuilt from the messages",
+        FROM_RESULT: "rebuilt from the result alone"
+        if finding.exposed
+        else "guessed from the result",
+    }
+    matrices = {titles[name]: matrix for name, matrix in exhibit.matrices.items()}
+    side = len(exhibit.matrices[TRUE])
+    if run.manifest.split == "samples":
+        pictures = heatmaps(matrices, run.manifest.features, "feature")
+    else:
+        pictures = heatmaps(matrices, [str(row + 1) for row in range(side)], "sample (row number)")
     return {
         "observer": people(exhibit.observer),
         "others": people(exhibit.others),
-        "side": len(exhibit.matrices["true"]),
-        "reconstructed": "reconstructed" in exhibit.matrices,
-        "matrices": figures.matrices(exhibit.matrices),
+        "sentence": finding.sentence,
+        "side": side,
+        "matrices": pictures,
         "leakage": figures.leakage(exhibit.curves) if any(exhibit.curves.values()) else None,
         "decoys": figures.decoys(exhibit.decoys) if exhibit.decoys else None,
     }

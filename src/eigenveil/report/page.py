@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -66,10 +67,19 @@ def log_axis(axis: Any) -> None:
 def image(made: Figure) -> str:
     svg = io.BytesIO()
     made.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return svg_address(svg.getvalue())
+
+
+def svg_address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def render(template: str, **values: Any) -> bytes:
+    return _environment().get_template(template).render(**values).encode()
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("eigenveil.report"),
         autoescape=True,
@@ -79,4 +89,4 @@ def render(template: str, **values: Any) -> bytes:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters["bytes"] = byte_size
-    return environment.get_template(template).render(**values).encode()
+    return environment

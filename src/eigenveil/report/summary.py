@@ -1,11 +1,13 @@
-"""The summary of a run: the result, the cost, and what to type next."""
+"""The summary of a run: the result, the cost, what it gives away, and what to type next."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from rich.console import Console
 
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
-from eigenveil.report.console import argument, say, table, text
+from eigenveil.report.console import argument, paragraph, say, table, text
 from eigenveil.text import byte_size, listed
 
 _LOADINGS = 3
@@ -23,15 +25,19 @@ def describe(run: Run) -> str:
     return f"{manifest.protocol} protocol, {encryption}"
 
 
-def print_summary(out: Console, run: Run) -> None:
+def print_summary(out: Console, run: Run, privacy: Iterable[str] = ()) -> None:
+    """`privacy` has the sentences on what the run gives away."""
     result, cost = run.result, run.result.cost
     status = {
-        "converged": text("Converged", "bold green"),
+        "converged": text("Converged", "bold"),
         "not_converged": text("Not converged", "bold yellow"),
         "failed": text("Failed", "bold red"),
     }[result.status]
-    say(out, status, f" after {result.rounds:,} rounds: {describe(run)}")
-    say(
+    if result.reason:
+        paragraph(out, status, f": {result.reason.rstrip('.')}.")
+        status = text("Stopped")
+    paragraph(out, status, f" after {result.rounds:,} rounds: {describe(run)}")
+    paragraph(
         out,
         f"{result.samples:,} samples of {len(result.features):,} features, split by "
         f"{run.manifest.split} among {listed(result.parties)}",
@@ -43,18 +49,14 @@ def print_summary(out: Console, run: Run) -> None:
     network = f", {cost.network_seconds:,.3g} s on the simulated network" * bool(
         cost.network_seconds
     )
-    say(
+    paragraph(
         out,
-        text("Cost     ", "bold"),
         f"{cost.seconds:.2f} s{network}, {cost.messages:,} messages, {byte_size(cost.bytes)}",
+        label=text("Cost     ", "bold"),
     )
-    if result.protocol == "paper":
-        say(
-            out,
-            text("Privacy  ", "bold"),
-            text("The paper's protocol leaks the parties' data.", "red"),
-        )
-        say(out, "         --set protocol.name=blind runs the one that is built not to.")
+    for number, sentence in enumerate(privacy):
+        label = " " * 9 if number else text("Privacy  ", "bold yellow")
+        paragraph(out, sentence, label=label)
     folder = argument(run.path)
     say(
         out,

@@ -1,62 +1,98 @@
-"""The audit on a terminal: observers against secrets, then the leaks in words."""
+"""The audit on a terminal: the conclusion, what each observer learned, and how to read it."""
+
+from pathlib import Path
 
 from rich.console import Console
+from rich.text import Text
 
-from eigenveil.audit.findings import Audit, Finding
-from eigenveil.folder.run import REPORT, Run
-from eigenveil.report.console import say, table, text
+from eigenveil.audit.findings import Audit
+from eigenveil.folder.run import Run
+from eigenveil.report import scoreboard
+from eigenveil.report.console import paragraph, say, text
+from eigenveil.report.scoreboard import HEADLINES, MARKS, Group
 from eigenveil.report.summary import describe
 
-LABELS = {
-    "leaked": "LEAKED",
-    "implied": "implied",
-    "not_found": "not found",
-    "not_applicable": "n/a",
+_STYLES = {
+    "leaked": "bold red",
+    "exposed": "bold magenta",
+    "implied": "magenta",
+    "unchecked": "bold yellow",
+    "inconclusive": "bold yellow",
 }
-_STYLES = {"leaked": "bold red", "implied": "yellow", "not_found": "green", "not_applicable": "dim"}
-_ACROSS = 5
-_SENTENCES = 16
+_GROUPS = 8
+_SENTENCES = 8
+_SECRET_WIDTH = 29
+_MARK_WIDTH = 13
 
 
-def by_observer(audit: Audit) -> dict[str, dict[str, Finding]]:
-    grid: dict[str, dict[str, Finding]] = {}
-    for finding in audit.findings:
-        grid.setdefault(" + ".join(finding.observer), {})[finding.secret] = finding
-    return grid
-
-
-def secrets_of(audit: Audit) -> list[str]:
-    return list(dict.fromkeys(finding.secret for finding in audit.findings))
-
-
-def label(finding: Finding) -> str:
-    return LABELS[finding.verdict] if finding.scored else "unscored"
-
-
-def print_audit(out: Console, run: Run, audit: Audit) -> None:
-    grid = by_observer(audit)
-    secrets = secrets_of(audit)
-    say(out, text("Audit", "bold"), f" of {run.path}: {describe(run)}")
-    observers = list(grid)
-    for start in range(0, len(observers), _ACROSS):
-        some = observers[start : start + _ACROSS]
-        rows = table(["secret", *some])
-        for secret in secrets:
-            cells = []
-            for finding in (grid[observer].get(secret) for observer in some):
-                error = f" {finding.error:.1g}" if finding and finding.verdict == "leaked" else ""
-                cells.append(
-                    text(label(finding) + error, _STYLES[finding.verdict]) if finding else ""
-                )
-            rows.add_row(secret, *cells)
+def print_audit(out: Console, run: Run, audit: Audit, report: Path | None = None) -> None:
+    """`report` is the page, if it was written."""
+    if trouble := scoreboard.trouble(run):
+        paragraph(out, text(trouble, "bold red"))
         out.print()
-        out.print(rows)
+    headline = text(HEADLINES[audit.conclusion], _STYLES.get(audit.conclusion, "bold green"))
+    paragraph(out, audit.sentence, label=headline + "  ")
+    if coverage := scoreboard.coverage(run, audit):
+        paragraph(out, coverage, label=" " * (len(headline) + 2))
+    doubts = [doubt for doubt in audit.doubts if doubt not in audit.sentence]
+    _print_list(out, "What this audit may have missed", doubts)
+
+    groups = scoreboard.groups(run, audit)
+    shown = sorted(groups, key=lambda group: list(MARKS).index(group.rows[0].mark))[:_GROUPS]
+    for group in shown:
+        _print_group(out, group)
+    if hidden := sum(len(group.observers) for group in groups if group not in shown):
+        out.print()
+        paragraph(out, f"The report and --json have {hidden} more observers.")
+    _print_list(out, "In words", _sentences(audit, shown))
+    _print_legend(out, shown)
+
     out.print()
-    for finding in audit.leaks[:_SENTENCES]:
-        out.print(text(finding.sentence), soft_wrap=not out.is_terminal)
-    if len(audit.leaks) > _SENTENCES:
-        say(out, f"The report has {len(audit.leaks) - _SENTENCES} more leaks.")
-    if not audit.leaks:
-        say(out, "These attacks found no leak. That is no proof that there is none.")
+    paragraph(out, headline, f" ({describe(run)})", label=text("Overall  ", "bold"))
+    if report:
+        say(out, text("Report   ", "bold"), str(report))
+
+
+def _print_list(out: Console, heading: str, items: list[str]) -> None:
+    if items:
+        out.print()
+        paragraph(out, text(heading, "bold"))
+    for item in items:
+        paragraph(out, item, label="  - ")
+
+
+def _print_group(out: Console, group: Group) -> None:
     out.print()
-    say(out, text("Report   ", "bold"), str(run.path / REPORT))
+    paragraph(out, text(group.title, "bold"))
+    for row in group.attacked:
+        label = text(row.label, "green" if row.green else _STYLES.get(row.mark, ""))
+        cells = Text.assemble(f"  {row.secret:<{_SECRET_WIDTH}}", label)
+        if row.detail:
+            cells.pad_right(_MARK_WIDTH - len(label))
+        paragraph(out, row.detail, label=cells)
+    for note in group.notes(brief=True):
+        paragraph(out, text(note, "dim"), label="  - ")
+
+
+def _sentences(audit: Audit, groups: list[Group]) -> list[str]:
+    """The best attacker's sentence for each secret that got out. A place in a view comes first."""
+    found = [
+        row.findings[0]
+        for group in groups
+        for row in group.rows
+        if row.mark in ("leaked", "exposed") and row.findings[0].sentence not in audit.sentence
+    ]
+    sentences = [each.sentence for each in sorted(found, key=lambda each: each.place is None)]
+    more = ["The report and --json have the rest."] * (len(sentences) > _SENTENCES)
+    return sentences[:_SENTENCES] + more
+
+
+def _print_legend(out: Console, groups: list[Group]) -> None:
+    if marks := scoreboard.marks_used(groups):
+        out.print()
+        paragraph(out, text("How to read this", "bold"))
+    for mark in marks:
+        label, meaning = MARKS[mark]
+        paragraph(out, meaning, label=text(f"  {label:<{_MARK_WIDTH}}", _STYLES.get(mark, "")))
+    for meaning in scoreboard.figures_explained(groups):
+        paragraph(out, meaning, label="  ")

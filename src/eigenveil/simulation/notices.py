@@ -1,10 +1,17 @@
-"""What a run says about itself: its declared outputs, and where it is less secure than it looks."""
+"""What a run says about itself: its outputs, what they give away, and where it is not secure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from eigenveil import limits
+from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import Scenario
+from eigenveil.simulation.plan import Plan
+from eigenveil.text import people
+
+_VALUES_IN_A_NUMBER = 16
+"""An exact number has about 48 bits, and an answer on a short scale takes about 3."""
 
 
 def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
@@ -46,3 +53,73 @@ def security_warnings(scenario: Scenario) -> Iterator[str]:
         yield "Encryption was off: Trent saw the numbers that the parties summed."
     elif options.key_bits < limits.SECURE_KEY_BITS:
         yield f"The key has only {options.key_bits} bits, which is not secure."
+
+
+def protocol_warning(plan: Plan) -> str | None:
+    """For a protocol that is known to leak, to be shown before it runs."""
+    if type(plan.protocol) is not PaperProtocol:
+        return None
+    return (
+        "The paper's protocol leaks the parties' data to each other. "
+        "--set protocol.name=blind runs the one whose messages are built not to."
+    )
+
+
+def about_the_messages(plan: Plan) -> Iterator[str]:
+    if type(plan.protocol) is PaperProtocol:
+        yield "The paper's protocol leaks the parties' data through its messages."
+    elif type(plan.protocol) is not BlindProtocol:
+        yield "This protocol is a plug-in, so its messages may give away anything."
+
+
+def about_the_result(plan: Plan, parties: Sequence[str]) -> Iterator[str]:
+    """What the result gives away and to whom, judged from the settings and shapes alone."""
+    by_samples = plan.scenario.data.split == "samples"
+    largest = max(parties, key=lambda name: plan.split_side([name]))
+    rest = [name for name in parties if name != largest]
+    whose = f"{people(rest)}'s" if len(rest) == 1 else "the others'"
+    tell = _in_a_sample_split if by_samples else _in_a_feature_split
+    yield tell(plan, plan.split_side(rest), people([largest]), whose)
+    if plan.scenario.protocol.arbitrator_learns == "eigenvector":
+        gain = (
+            "every row's score on pc1. Once the result is published, he can look up a known "
+            "person, and may recover whole records"
+            if by_samples
+            else "every column's loading on pc1"
+        )
+        yield f"Trent gets {gain}. The setting protocol.arbitrator_learns=nothing stops that."
+
+
+def _in_a_sample_split(plan: Plan, records: int, largest: str, whose: str) -> str:
+    """`records` is how many the largest party does not hold."""
+    features, components = len(plan.dataset.features), plan.scenario.protocol.components
+    gift = (
+        "the others' mean and {} of their"
+        if needs_mean(plan.scenario.data)
+        else "{} of the others'"
+    )
+    if components >= features - 1:
+        sentence = f"The result gives each party {gift.format('all')} covariance."
+    else:
+        sentence = (
+            f"The result gives each party {gift.format('part')} covariance (perhaps all, if values "
+            "are recorded to a fixed step)."
+        )
+    if records <= features:
+        noun = "record" if records == 1 else "records"
+        sentence += (
+            f" With {features:,} features to {whose} {records:,} {noun}, {largest} may also "
+            f"tell who took part, or recover the {noun}."
+        )
+    return sentence
+
+
+def _in_a_feature_split(plan: Plan, columns: int, largest: str, whose: str) -> str:
+    """`columns` is how many the largest party does not hold."""
+    components = plan.scenario.protocol.components
+    sums = "a weighted sum" if components == 1 else f"{components:,} weighted sums"
+    sentence = f"The result gives each party {sums} of the others' values for every person."
+    if columns <= _VALUES_IN_A_NUMBER * components:
+        held = "one column" if columns == 1 else f"{columns:,} columns"
+        sentence += f" From that, {largest} may recover the values in {whose} {held}."
+    return sentence
