@@ -70,6 +70,17 @@ def test_a_leak_is_told_in_words_with_a_legend(wine):
     assert any("Not tried on" in line for line in lines)
 
 
+def test_a_shared_table_gives_the_range_of_its_observers_figures(wine):
+    run, audit = wine
+    leak = audit.finding("alice", "covariance")
+    findings = [
+        msgspec.structs.replace(leak, observer=[name], error=error, reach=f"to {error:.0e}")
+        for name, error in (("alice", 4e-6), ("bob", 7e-9))
+    ]
+    (group,) = scoreboard.groups(run, dataclasses.replace(audit, findings=findings))
+    assert group.rows[0].detail == "recovered within 7e-09 to 4e-06"
+
+
 def test_what_was_not_checked_is_not_shown_as_not_found(wine):
     run, audit = wine
     unchecked = msgspec.structs.replace(

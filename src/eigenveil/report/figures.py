@@ -19,7 +19,7 @@ def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
     for name, points in curves.items():
         if points:
             rounds, errors = np.array(points).T
-            label = f"{name}: ends at {errors[-1]:.1g}"
+            label = f"{name}: ends at {errors[-1]:{'.0e' if errors[-1] < 1e-4 else '.2g'}}"
             panel.plot(rounds, np.maximum(errors, _FLOOR), marker="o", markersize=3, label=label)
     log_axis(panel.yaxis)
     panel.set(xlabel="rounds seen", ylabel="error (lower is worse)")

@@ -32,7 +32,7 @@ def report(run: Run, audit: Audit) -> bytes:
     with page.drawing():
         exhibits = [_exhibit(run, audit, exhibit) for exhibit in audit.exhibits]
         points = _convergence(run, present)
-        convergence = figures.convergence(points) if points else None
+        convergence = figures.convergence(points) if len(points) > 1 else None
         scores = figures.scores(by_party) if result and (by_party := _scores(run, result)) else None
     return page.render(
         "report.html",
@@ -62,9 +62,10 @@ def _exhibit(run: Run, audit: Audit, exhibit: Exhibit) -> dict[str, Any]:
         if each.secret == "covariance" and set(exhibit.observer) <= set(each.observer)
     )
     finding = min(candidates, key=lambda each: len(each.observer))
+    leaked = finding.verdict == "leaked"
     titles = {
         TRUE: "the truth",
-        FROM_MESSAGES: "rebuilt from the messages",
+        FROM_MESSAGES: f"{'rebuilt' if leaked else 'guessed'} from the messages",
         FROM_RESULT: "rebuilt from the result alone"
         if finding.exposed
         else "guessed from the result",

@@ -31,7 +31,7 @@ _SECRETS = {
     "records": "single people's records",
     "participation": "who took part",
     "covariance": "others' covariance",
-    DEPARTED: "a leaver's statistics",
+    DEPARTED: "a dropout's statistics",
     "membership": "which records are whose",
     "contributions": "others' share of each sum",
     "column_space": "span of others' data",
@@ -148,20 +148,24 @@ def _row(run: Run, audit: Audit, findings: list[Finding]) -> Row:
     shown, untried = mark(best), any(finding.untried for finding in findings)
     detail = ""
     if shown in ("leaked", "exposed", "implied"):
-        detail = _how_well(best) + " at best" * (best.reach != worst.reach)
+        detail = _how_well(best.reach, worst.reach)
     elif shown == "not_found" and untried:
         detail = "but not every attack was tried"
     green = shown == audit.conclusion == "not_found" and not untried
     return Row(secret_in_words(best.secret, run.manifest.split), shown, detail, findings, green)
 
 
-def _how_well(finding: Finding) -> str:
-    reach = finding.reach
-    if reach.startswith("to "):
-        return f"recovered within {reach.removeprefix('to ')}"
-    if reach == "exactly" or reach.endswith(("record", "records", "row", "rows")):
-        return f"recovered {reach}"
-    return {"not uniform": "read through a faulty mask"}.get(reach, reach)
+def _how_well(best: str, worst: str) -> str:
+    """From the reaches of a group's most and least successful attackers."""
+    if best != worst and best.startswith("to ") and worst.startswith("to "):
+        return f"recovered within {best.removeprefix('to ').removesuffix(' rad')} {worst}"
+    if best.startswith("to "):
+        phrase = f"recovered within {best.removeprefix('to ')}"
+    elif best == "exactly" or best.endswith(("record", "records", "row", "rows")):
+        phrase = f"recovered {best}"
+    else:
+        phrase = "read through a faulty mask" if best == "not uniform" else best
+    return phrase + " at best" * (best != worst)
 
 
 def marks_used(shown: Sequence[Group]) -> list[str]:

@@ -61,7 +61,7 @@ def protocol_warning(plan: Plan) -> str | None:
         return None
     return (
         "The paper's protocol leaks the parties' data to each other. "
-        "--set protocol.name=blind runs the one whose messages are built not to."
+        "For the one whose messages are built not to, add --set protocol.name=blind."
     )
 
 
