@@ -1,5 +1,8 @@
 """`eigenveil game`."""
 
+import shutil
+import sys
+import textwrap
 from typing import Annotated
 
 import typer
@@ -40,4 +43,8 @@ def game(
     if json:
         print_json(to_json(result))
     else:
-        print(printable(result.sentence))
+        paragraphs = [printable(text) for text in (result.sentence, *result.blind_spots)]
+        if sys.stdout.isatty():
+            width = shutil.get_terminal_size().columns
+            paragraphs = [textwrap.fill(text, width, break_on_hyphens=False) for text in paragraphs]
+        print("\n\n".join(paragraphs))

@@ -1,68 +1,147 @@
-"""A view as named numbers. Most of them come from the events alone, and suit any protocol."""
+"""A view as named arrays of numbers. All but one come from the events, and suit any protocol."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+import msgspec
 import numpy as np
 
 from eigenveil.audit.algebra import outside
 from eigenveil.audit.attacks import ATTACKS
+from eigenveil.audit.findings import Place
+from eigenveil.audit.numbers import arrays
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.data.dataset import Floats
+from eigenveil.transcript.events import END, Event
 
-Features = dict[tuple[object, ...], Floats]
+Stream = tuple[str, str, str, str | None]
+"""The events that share an actor, a type, a kind and a peer."""
 
-_ENTRIES = 16
-_EVENTS = 4
+_CORNER = 16
+"""The side of the two features that are matrices: the drift, and the audit's estimate."""
+_LARGEST = 1e70
+"""Values are clipped to this, so that their fourth powers stay finite."""
+_SUMMARIES = ("length", "mean", "deviation", "mean size", "minimum", "maximum", "roughness")
+_OVER_EVENTS = ("average", "least", "greatest")
 
 
-def describe(view: View) -> Features:
-    """For each kind of event: how many, how large, the first and last values, and their drift.
+@dataclass(frozen=True, slots=True)
+class Feature:
+    """The name of an array. It is equal in all runs, though rounds and shapes may not be."""
 
-    Where the audit can estimate the others' covariance, that estimate is added.
+    aspect: Literal["values", "summary", "overall", "drift", "traffic", "attack"]
+    stream: Stream | None
+    path: str = ""
+    number: int = 0
+    """Which event of its stream."""
+    start: Place | None = field(default=None, compare=False)
+    shape: tuple[int, ...] = field(default=(), compare=False)
+
+    def place(self, index: int) -> Place | None:
+        """Where the array's value came from. None if it came from no one kind of event."""
+        if self.start is None:
+            return None
+        position = "the number and size of all events of this kind"
+        summary = f"{_SUMMARIES[index % len(_SUMMARIES)]} of {self.path}"
+        if self.aspect == "values":
+            position = f"{self.path}[{', '.join(map(str, np.unravel_index(index, self.shape)))}]"
+        elif self.aspect == "summary":
+            position = f"the {summary}"
+        elif self.aspect == "overall":
+            position = f"the {_OVER_EVENTS[index // len(_SUMMARIES)]} {summary} from here on"
+        elif self.aspect == "drift":
+            position = f"the drift of {self.path} from here on"
+
+        return msgspec.structs.replace(self.start, position=position)
+
+
+def describe(
+    view: View, needed: Collection[Feature] | None = None
+) -> Iterator[tuple[Feature, Floats]]:
+    """Every value of every event, summaries that ignore position, and the audit's estimate.
+
+    The view is read an event at a time. With `needed`, work towards other features is saved.
     """
-    features: Features = {}
+    streams = None if needed is None else {feature.stream for feature in needed}
     for actor in view.observers:
-        streams: defaultdict[tuple[object, ...], list[Floats]] = defaultdict(list)
-        sizes: defaultdict[tuple[object, ...], int] = defaultdict(int)
-        for event in view.events(actor):
-            name: tuple[object, ...] = actor, event.event, event.kind, event.peer
-            streams[name].append(np.concatenate([np.zeros(0), *_numbers(event.values)]))
-            sizes[name] += event.bytes or 0
-        for name, stream in streams.items():
-            features[*name, "traffic"] = np.array([len(stream), sizes[name]], np.float64)
-            for index, values in [*enumerate(stream[:_EVENTS]), (-1, stream[-1])]:
-                features[*name, index] = np.concatenate([values, np.abs(values)])
-            if len(stream) > _EVENTS and len({len(values) for values in stream}) == 1:
-                features[*name, "drift"] = _drift(np.array(stream))
-    for attack in ATTACKS:
+        kinds = None if streams is None else {stream[2] for stream in streams if stream}
+        histories: dict[Stream, _History] = {}
+        for event in view.events(actor, kind=kinds):
+            stream = actor, event.event, event.kind, event.peer
+            if stream[1:3] != ("output", END) and (streams is None or stream in streams):
+                if stream not in histories:
+                    histories[stream] = _History(stream, event, needed)
+                yield from histories[stream].add(event)
+        for history in histories.values():
+            yield from history.overall()
+    for attack in ATTACKS if streams is None or None in streams else ():
         if attack.secret == "covariance" and view.setting.protocol.name in (attack.protocols or ()):
             with suppress(NotApplicableError):
                 if estimate := attack.run(view):
-                    features["attack", attack.name] = estimate.corner(_ENTRIES).ravel()
-    return features
+                    yield Feature("attack", None, attack.name), _flat(estimate.corner(_CORNER))
 
 
-def _numbers(value: Any) -> Iterator[Floats]:
-    """The first few numbers in a value. Hexadecimal text counts by its two ends."""
-    if isinstance(value, dict):
-        for item in value.values():
-            yield from _numbers(item)
-    elif isinstance(value, np.ndarray) and value.dtype == np.uint64 and value.ndim > 1:
-        yield value.reshape(len(value), -1)[:2, :_ENTRIES].view(np.int64).ravel().astype(np.float64)
-    elif isinstance(value, list | np.ndarray) and len(value):
-        if isinstance(value[0], int | float | np.number):
-            yield np.array(value[:_ENTRIES], np.float64)
-        else:
-            for item in value[:2]:
-                yield from _numbers(item)
-    elif isinstance(value, str):
-        with suppress(ValueError):
-            yield np.array([int(value[:8], 16), int(value[-8:], 16)], np.float64)
-    elif isinstance(value, int | float):
-        yield np.array([value], np.float64)
+class _History:
+    """One stream's features: those of each event, and then those of them all."""
+
+    def __init__(self, stream: Stream, first: Event, needed: Collection[Feature] | None) -> None:
+        self._name = Feature("traffic", stream, start=Place.of(stream[0], first, ""))
+        self._stream, self._needed = stream, needed
+        self._events = self._bytes = 0
+        self._summaries: defaultdict[str, list[Floats]] = defaultdict(list)
+        self._heads: defaultdict[str, list[Floats]] = defaultdict(list)
+
+    def add(self, event: Event) -> Iterator[tuple[Feature, Floats]]:
+        start = Place.of(self._stream[0], event, "")
+        for path, array in arrays(event):
+            if not array.size:
+                continue
+            values = _flat(array)
+            shape = array.shape or (1,)
+            yield Feature("values", self._stream, path, self._events, start, shape), values
+            name = Feature("summary", self._stream, path, self._events, start)
+            if self._wants(name) or self._wants(Feature("overall", self._stream, path)):
+                self._summaries[path].append(_summary(values))
+                if len(values) > 1:
+                    yield name, self._summaries[path][-1]
+            if array.dtype.kind == "f":
+                self._heads[path].append(values[:_CORNER].copy())
+        self._events += 1
+        self._bytes += event.bytes or 0
+
+    def overall(self) -> Iterator[tuple[Feature, Floats]]:
+        yield self._name, np.array([self._events, self._bytes], np.float64)
+        for path, rows in self._summaries.items():
+            if len(rows) > 1:
+                over = [np.mean(rows, axis=0), np.min(rows, axis=0), np.max(rows, axis=0)]
+                yield replace(self._name, aspect="overall", path=path), np.concatenate(over)
+        for path, rows in self._heads.items():
+            name = replace(self._name, aspect="drift", path=path)
+            if len(rows) > 2 and len({len(row) for row in rows}) == 1 and self._wants(name):
+                yield name, _drift(np.array(rows))
+
+    def _wants(self, feature: Feature) -> bool:
+        return self._needed is None or feature in self._needed
+
+
+def _flat(array: np.ndarray) -> Floats:
+    """A ring's words count as signed, so that small numbers of either sign stay small."""
+    if array.dtype.kind != "f":
+        return (array.view(np.int64) if array.dtype == np.uint64 else array).ravel().astype(float)
+    return np.asarray(np.fmin(np.fmax(array.ravel(), -_LARGEST), _LARGEST))
+
+
+def _summary(values: Floats) -> Floats:
+    """In the order of `_SUMMARIES`. Roughness is the mean step from a value to the next."""
+    n = len(values)
+    mean = values.sum() / n
+    centred = values - mean
+    deviation, size = (centred @ centred / n) ** 0.5, np.abs(values).sum() / n
+    roughness = np.abs(values[1:] - values[:-1]).sum() / n
+    return np.array([n, mean, deviation, size, values.min(), values.max(), roughness])
 
 
 def _drift(stream: Floats) -> Floats:

@@ -8,11 +8,13 @@ from scipy import special
 
 from eigenveil import limits
 from eigenveil.audit.auditor import open_view
+from eigenveil.audit.findings import Place
 from eigenveil.crypto.generator import Generator
+from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
-from eigenveil.folder.run import coalition
-from eigenveil.game.distinguisher import Distinguisher
-from eigenveil.game.features import Features, describe
+from eigenveil.folder.run import Run, coalition
+from eigenveil.game.distinguisher import Distinguisher, Voter
+from eigenveil.game.features import Feature, describe
 from eigenveil.game.worlds import Worlds
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.notices import security_warnings
@@ -33,6 +35,14 @@ class GameResult(msgspec.Struct, frozen=True, kw_only=True):
     encryption: str
     sentence: str
     warnings: tuple[str, ...]
+    place: Place | None = None
+    """The event that gave the world away, if the game was won and one event shows it."""
+    positions: int = 0
+    """How many values and summaries were tested."""
+    left_out: int = 0
+    """The most values of one run that the bound on memory kept from being tested one by one."""
+    blind_spots: tuple[str, ...] = ()
+    """What this game cannot see, whatever its score."""
 
 
 def fitting_trials(trials: int) -> int:
@@ -54,7 +64,7 @@ async def play(
     worlds = Worlds(plan, observers, np.random.default_rng(random.below(2**128)))
     played = 0
 
-    async def trial(world: int) -> Features:
+    async def trial(world: int) -> Run:
         nonlocal played
         run = await simulate(
             worlds.plan(world, None if scenario.seed is None else random.below(2**63))
@@ -64,23 +74,39 @@ async def play(
         played += 1
         if on_trial:
             on_trial(played)
-        return describe(open_view(run, observers))
+        return run
 
-    known = [number % 2 for number in range(fitting_trials(trials))]
-    distinguisher = Distinguisher([await trial(world) for world in known], known)
-    coins = [random.below(2) for _ in range(trials)]
-    wins = sum([distinguisher.guess(await trial(world)) == world for world in coins])
+    distinguisher: Distinguisher[Feature] = Distinguisher()
+    for number in range(fitting_trials(trials)):
+        run = await trial(number % 2)
+        distinguisher.learn(describe(open_view(run, observers)), number % 2)
+    voters = distinguisher.voters
+    needed = {voter.name for voter in voters}
+    wins, wins_alone = 0, np.zeros(len(voters))
+    for world in [random.below(2) for _ in range(trials)]:
+        run = await trial(world)
+        votes = distinguisher.votes(describe(open_view(run, observers), needed))
+        wins += int(votes.sum() > 0) == world
+        wins_alone += (votes > 0) == world
 
     low = float(special.betaincinv(wins, trials - wins + 1, 0.025)) if wins else 0.0
     high = float(special.betaincinv(wins + 1, trials - wins, 0.975)) if wins < trials else 1.0
+    place = _giveaway(voters, wins_alone, trials) if low > 0.5 else None
     meaning = "That is no better than chance, which does not prove that the view is safe."
     if low > 0.5:
-        meaning = "That is better than chance: the view tells more than the declared outputs."
+        meaning = "That is better than chance: the view tells more than the declared outputs. " + (
+            f"The world was given away by {place}." if place else _without_a_place(voters)
+        )
+    if distinguisher.left_out:
+        meaning += (
+            f" To bound its memory, the game saw up to {distinguisher.left_out:,} values of each "
+            "run only through summaries. With less data it tests them all."
+        )
     return GameResult(
         accuracy=wins / trials,
         interval=(low, high),
         trials=trials,
-        fitting_trials=len(known),
+        fitting_trials=fitting_trials(trials),
         observer=observers,
         protocol=plan.protocol.name,
         encryption=scenario.protocol.encryption,
@@ -89,5 +115,32 @@ async def play(
             f"world in {wins} of {trials} trials: {wins / trials:.1%}, 95% interval {low:.1%} to "
             f"{high:.1%}. {meaning}"
         ),
+        place=place,
+        positions=distinguisher.positions,
+        left_out=distinguisher.left_out,
+        blind_spots=worlds.blind_spots,
         warnings=(*plan.dataset.warnings, *security_warnings(scenario)),
     )
+
+
+def _giveaway(voters: Sequence[Voter[Feature]], wins: Floats, trials: int) -> Place | None:
+    """The position that did best alone on the scored trials, if luck does not explain it.
+
+    Among equals a single value comes before a summary, and then the earlier event.
+    """
+    luck = special.bdtrc(wins - 1, trials, 0.5) * len(voters)
+    found = [
+        ((-won, voter.name.aspect != "values", place.round), place)
+        for voter, won, chance in zip(voters, wins, luck, strict=True)
+        if chance < 0.025 and (place := voter.name.place(voter.index))
+    ]
+    return min(found, key=lambda each: each[0])[1] if found else None
+
+
+def _without_a_place(voters: Sequence[Voter[Feature]]) -> str:
+    if voters and voters[0].name.aspect == "attack":
+        return (
+            "No single event stood out. The strongest clue was the covariance that the audit's "
+            f"{voters[0].name.path!r} attack works out from several."
+        )
+    return "No single event stood out, and one game in forty is won by luck. Try more trials."

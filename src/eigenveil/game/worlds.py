@@ -2,7 +2,8 @@
 
 The second world reflects the others' block B in a mirror that contains the components V, BBᵀV and
 the others' mean. That keeps V, the eigenvalues, the slices on the split side, the mean and each
-party's norm, provided that V stays on top, which is checked.
+party's norm, provided that V stays on top, which is checked. A second mirror mixes each party's
+own columns of B, since the first alone would keep their lengths and the angles between them.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ JITTER = 1e-9
 """Fresh noise on the others' data in every trial, relative to its size. Without it the last bits
 of the declared outputs, which rounding sets differently in each world, would decide the game."""
 _MIRRORS = 16
+_SAME = 1e-6
+"""A value that moves by less than this, relative to the data's size, counts as unchanged."""
 
 
 class Worlds:
@@ -41,7 +44,26 @@ class Worlds:
             raise InputError("the observers hold all of the data, so there is nothing to guess")
         table = pooled.prepared(plan.dataset, data, scenario.parties)
         first = table.T if self._by_samples else table
-        self.matrices = first, self._reflected(first)
+        self.matrices = first, self._mixed(self._reflected(first))
+
+    @property
+    def blind_spots(self) -> tuple[str, ...]:
+        """What no game between these two worlds can see, in sentences."""
+        first, second = (matrix[:, self._theirs] for matrix in self.matrices)
+        same = int(np.sum(np.abs(first - second) <= _SAME * np.sqrt(np.mean(first**2))))
+        scores = "each record's scores" if self._by_samples else "each column's loadings"
+        return (
+            "The game cannot see what the result itself gives away. Exact results on data recorded "
+            "to a fixed step, such as whole numbers, can reveal the others' covariance and even "
+            "their records. The game hides that leak, because its second world and the noise of "
+            f"{JITTER:.0e} that it adds in every trial take the data off its steps. "
+            "`eigenveil audit` attacks it.".replace("e-0", "e-"),
+            "Nor can it see a leak of what both worlds share: the result, "
+            f"{scores}, each party's size and sum of squares, and the eigenvalues of the "
+            "others' own covariance."
+            + f" They also share {same:,} of the others' {first.size:,} values."
+            * (same > 0),
+        )
 
     def plan(self, world: int, seed: int | None) -> Plan:
         """One trial's run. Its data is already scaled, and it has no faults."""
@@ -60,6 +82,19 @@ class Worlds:
             ),
             dataset=Dataset(self._plan.dataset.features, holdings),
         )
+
+    def _mixed(self, matrix: Floats) -> Floats:
+        """Each other party's Aᵢ times a mirror that contains AᵢᵀV. That keeps AᵢAᵢᵀ as well."""
+        count = self._plan.scenario.protocol.components
+        top = np.linalg.svd(matrix, full_matrices=False)[0][:, :count]
+        blocks = np.hsplit(matrix.copy(), self._cuts)
+        for block, theirs in zip(blocks, np.split(self._theirs, self._cuts), strict=True):
+            kept = [*(top.T @ block), *[np.ones(len(theirs))] * self._by_samples]
+            if theirs.any() and len(theirs) > len(kept):
+                fixed = np.linalg.qr(np.array(kept).T)[0]
+                normal = vectors.unit(outside(fixed, self._random.normal(size=len(theirs))))
+                block -= 2 * np.outer(block @ normal, normal)
+        return np.hstack(blocks)
 
     def _reflected(self, matrix: Floats) -> Floats:
         count, k = self._plan.scenario.protocol.components, len(matrix)
