@@ -126,6 +126,18 @@ def test_rows_in_a_very_long_message_are_found():
     assert seen(run, "trent")["records"].place.position == "values[271828:271841]"
 
 
+def test_noise_that_drowns_the_small_columns_does_not_hide_the_large():
+    run = plant(deal(WINE, 2), lambda t: buried(t + 0.01 * t.std() * noise(*t.shape)))
+    assert "of the 13 columns of 89 of p2's records" in seen(run, "trent")["records"].what
+
+
+def test_a_trend_is_not_taken_for_a_sorted_column():
+    table = np.sort(np.random.default_rng(1).random((400, 3)), axis=0)
+    curves = np.concatenate([np.arange(500), np.sort(noise(500)), noise(50_000).cumsum()])
+    assert not seen(plant(deal(table, 2), lambda _: curves), "trent")
+    assert seen(plant(deal(table, 2), lambda t: t[:, 0]), "trent")["records"].recovered == 200
+
+
 def test_one_narrow_row_is_found_only_if_it_is_exact():
     tables = deal(load("iris"), 2)
     assert seen(plant(tables, lambda t: buried(t[30])), "trent")["records"].recovered == 1

@@ -8,8 +8,9 @@ import numpy as np
 
 from eigenveil.audit.findings import Scan
 from eigenveil.audit.scan import entries, products, records
+from eigenveil.audit.scan.matching import EXACT
 from eigenveil.audit.scan.strands import Strands
-from eigenveil.audit.scan.tables import tables_of
+from eigenveil.audit.scan.tables import all_scores, tables_of
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
 
@@ -19,9 +20,11 @@ def scan(view: View, truth: Truth) -> Scan:
     if not view.others:
         raise NotApplicableError("the observers hold all of the data")
     with np.errstate(all="ignore"):
-        tables, strands = tables_of(truth), Strands(view)
-        covariances = [entries.find(view, truth, strands), products.find(view, truth, strands)]
-        covariance = min(filter(None, covariances), key=lambda found: found.error, default=None)
+        tables, strands = tables_of(truth), Strands(view, all_scores(view, truth))
+        covariance = entries.find(view, truth, strands)
+        if not covariance or covariance.error > EXACT:
+            both = filter(None, [covariance, products.find(view, truth, strands)])
+            covariance = min(both, key=lambda found: found.error, default=None)
         sightings = [records.find(view, truth, strands), covariance]
     skipped = [*tables.skipped, *strands.skipped]
     return Scan(list(filter(None, sightings)), list(dict.fromkeys(skipped)))

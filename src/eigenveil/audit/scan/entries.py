@@ -33,7 +33,7 @@ class _Matrices:
 
     def forms(self, parties: tuple[str, ...]) -> Floats:
         """As the run prepares the data, raw, about the pooled mean and about their own mean."""
-        forms = list(sum(np.array(self.parts[party]) for party in parties))  # type: ignore[arg-type]
+        forms = list(np.sum([self.parts[party] for party in parties], axis=0))
         if self._sums:
             count = sum(self._sums[party][0] for party in parties)
             total = np.sum([self._sums[party][1] for party in parties], axis=0)

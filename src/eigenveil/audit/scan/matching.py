@@ -32,13 +32,20 @@ class Matches(NamedTuple):
     starts: Indices
     patterns: Indices
     runs: Floats
+    """At their own size."""
     residuals: Floats
     """The root mean square that is left of the weighted pattern, for each degree of freedom."""
     sines: Floats
 
 
 def search(
-    strands: Strands, patterns: Floats, sought: str, stride: int = 1, weights: Floats | None = None
+    strands: Strands,
+    patterns: Floats,
+    sought: str,
+    *,
+    stride: int = 1,
+    weights: Floats | None = None,
+    loosest: float = LOOSEST,
 ) -> Matches:
     """Compare every position with every pattern (a row each), through short sketches of both."""
     count, length = patterns.shape
@@ -52,7 +59,7 @@ def search(
         return found[0]
 
     trials, room = len(starts) * count, _MOST_KEPT
-    reach = min(2 * LOOSEST, max(3e-3, 5 * (FALSE_ALARM / trials) ** (1 / (length - 2))))
+    reach = min(2 * loosest, max(3e-3, 5 * (FALSE_ALARM / trials) ** (1 / length)))
     kernel = weights[:, None] * outside(unit(weights)[:, None], _directions(length))
     type_ = np.float64 if trials < 2**24 or length < 6 else np.float32
     targets = unit((patterns - patterns[:, :1]) @ kernel).astype(type_).T
@@ -63,8 +70,9 @@ def search(
         for near in _pieces(np.flatnonzero(cosines**2 > 1 - reach**2), _CHUNK // length):
             runs, true = windows[some[near]], patterns[nearest[near]]
             residuals, sines = misfit(runs, true, weights)
-            chance = _log_chance(true, residuals, weights) + math.log(trials)
-            kept = (sines <= LOOSEST) & (chance <= math.log(FALSE_ALARM))
+            runs = np.ldexp(runs, strands.exponents[strands.owner(some[near])][:, None])
+            chance = _log_chance(runs, true, residuals, weights) + math.log(trials)
+            kept = (sines <= loosest) & (chance <= math.log(FALSE_ALARM))
             whole = Matches(some[near], nearest[near], runs, residuals, sines)
             found.append(Matches._make(field[kept] for field in whole))
             if (room := room - found[-1].runs.size) < 0:
@@ -139,19 +147,29 @@ def log_frequencies(table: Floats) -> Floats:
     return logs
 
 
-def _log_chance(patterns: Floats, residuals: Floats, weights: Floats) -> Floats:
+def _log_chance(runs: Floats, patterns: Floats, residuals: Floats, weights: Floats) -> Floats:
     """How likely unrelated numbers are to come this near, even if their sizes suit the pattern.
 
     A normal number of any spread lands within r of a point at distance d from its centre with
-    chance about r/d at most. The middle entry pays for the shift and the best for the scale. So an
-    outlier counts once, and a run of equal entries not at all.
+    chance about r/d at most. So an outlier counts once, and a run of equal entries not at all.
+    Unless the run matches as it stands, the middle entry pays for the shift and the best for the
+    scale.
     """
     length = patterns.shape[1]
     middle = np.partition(patterns, length // 2, axis=1)[:, [length // 2]]
-    rounding = 1e-16 * np.abs(patterns * weights).max(axis=1, initial=0)
-    ratios = np.maximum(residuals, rounding)[:, None] / np.abs((patterns - middle) * weights)
-    logs = np.log(np.fmin(ratios, 1))
-    return np.asarray(logs.sum(axis=1) - logs.min(axis=1) + 2 * math.log(min(length, _SKETCH)))
+    distances = np.abs(patterns - middle) * weights
+    rounding = 1e-16 * np.abs(patterns * weights).max(axis=1)
+
+    def logs(errors: Floats, distances: Floats) -> Floats:
+        return np.asarray(np.log(np.fmin(np.maximum(errors, rounding)[:, None] / distances, 1)))
+
+    fitted = logs(residuals, distances)
+    errors = np.sqrt(np.mean(((runs - patterns) * weights) ** 2, axis=1))
+    as_it_stands = logs(errors, np.maximum(distances, np.partition(distances, 1, axis=1)[:, [1]]))
+    choices = 2 * math.log(min(length, _SKETCH))
+    return np.asarray(
+        np.minimum(fitted.sum(axis=1) - fitted.min(axis=1) + choices, as_it_stands.sum(axis=1))
+    )
 
 
 @lru_cache(maxsize=8)

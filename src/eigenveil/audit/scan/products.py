@@ -85,7 +85,7 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
     side, held = view.setting.shared_side, vectors.held.T
     if len(vectors.seen) < 2 or side < 2:
         return
-    own, theirs = view.own_times(held), np.zeros_like(held)
+    own, theirs = view.own_times(held), truth.times(view.others, held)
 
     def attempt(parties: tuple[str, ...], images: Floats, *, pooled: bool) -> Iterator[Sighting]:
         cost = held.shape[1] * math.ceil(side / 32)
@@ -102,16 +102,14 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
             what = f"products of {name} covariance with vectors that the observer holds"
             yield Sighting("covariance", what, place, error)
 
-    singles: list[Sighting] = []
-    for party in view.others:
-        images = truth.times([party], held)
-        theirs += images
-        if len(view.others) > 1 and not singles:
-            singles += attempt((party,), images, pooled=False)
     together = list(attempt(view.others, own + theirs, pooled=True))
     if view.parties:
         together += attempt(view.others, theirs, pooled=False)
-    yield from together or singles
+    yield from together
+    for party in view.others if len(view.others) > 1 and not together else ():
+        if single := list(attempt((party,), truth.times([party], held), pooled=False)):
+            yield from single
+            return
 
 
 def _pairs(seen: Floats, held: Floats, images: Floats) -> tuple[Indices, Indices, Floats, Floats]:
@@ -120,6 +118,8 @@ def _pairs(seen: Floats, held: Floats, images: Floats) -> tuple[Indices, Indices
     nearest, cosines = nearest_of(seen, directions.T)
     limit = min(_LOOSEST, (FALSE_ALARM / max(len(seen) * len(images), 1)) ** (1 / (side - 1)))
     near = np.flatnonzero(cosines > 1 - _LOOSEST**2)
+    if not len(near):
+        return near, near, seen[:0], cosines[:0]
     sines = left_over(seen[near], directions[nearest[near]])
     # Near an eigenvector everything is parallel to everything, which shows nothing.
     turns = left_over(held[nearest[near]], directions[nearest[near]])

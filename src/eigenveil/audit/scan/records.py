@@ -32,6 +32,7 @@ _TWIN = 0.01
 _CROWD, _CROWD_CHANCE = 8, 0.05
 _APART = 4
 """A match is this many times nearer its record than the record's neighbours are."""
+_LOOSEST_COLUMN = 0.25
 _SAMPLE = 200
 
 
@@ -122,7 +123,8 @@ def _rows(view: View, truth: Truth, strands: Strands, population: _Population) -
         for start, row, error in zip(
             found.starts[sure], rows[sure], found.sines[sure], strict=True
         ):
-            yield _Hit(int(start), width, 1, *population.owners[row], None, float(error))
+            party, index = population.owners[row]
+            yield _Hit(int(start), width, 1, party, index, None, float(error))
 
 
 def _is_new(found: Matches, true: Floats, known: list[Floats], weights: Floats) -> np.ndarray:
@@ -161,10 +163,9 @@ def _beats_lookalikes(
     A run is tried as it stands, rescaled, and shifted too. Each freedom costs the best evidence.
     """
     owners, width = strands.owner(found.starts), len(weights)
-    exponents = np.array([strand.exponent for strand in strands.strands])[owners]
     true, runs = table[rows] * weights, found.runs * weights
     errors = (
-        np.linalg.norm(np.ldexp(runs, exponents[:, None]) - true, axis=1) / math.sqrt(width),
+        np.linalg.norm(runs - true, axis=1) / math.sqrt(width),
         matching.left_over(runs, true) / math.sqrt(width - 1),
         found.residuals,
     )
@@ -192,12 +193,15 @@ def _columns(view: View, truth: Truth, strands: Strands) -> Iterator[_Hit]:
     for (length, width), parties in by_shape.items():
         patterns = np.vstack([raw[party].T for party in parties])
         for stride in sorted({1, width}):
-            found = matching.search(strands, patterns, "columns of the records", stride)
+            found = matching.search(
+                strands, patterns, "columns of the records", stride=stride, loosest=_LOOSEST_COLUMN
+            )
             trials = len(strands.values) * len(patterns)
             for index in np.unique(found.patterns // width):
                 party = parties[index]
                 telling = _log_rarity(raw[party]) <= math.log(matching.FALSE_ALARM / trials)
                 known = matching.known_sines(raw[party].T, _held(view, truth, party))
+                known = np.fmin(known, _roughness(raw[party]))
                 for match in np.flatnonzero(found.patterns // width == index):
                     column, error = int(found.patterns[match] % width), float(found.sines[match])
                     if telling[column] and known[column] > max(GAIN * error, EXACT):
@@ -212,6 +216,12 @@ def _log_rarity(table: Floats) -> Floats:
         for values, freedom in ((table, 2), (np.diff(table, axis=0), 1))
     )
     return np.asarray(np.maximum(*rarities))
+
+
+def _roughness(table: Floats) -> Floats:
+    """About 1 for a column in random order. Any smooth curve comes this near a smooth column."""
+    steps = np.linalg.norm(np.diff(table, axis=0), axis=0) / math.sqrt(2)
+    return np.asarray(steps / np.linalg.norm(table - table.mean(axis=0), axis=0))
 
 
 def _held(view: View, truth: Truth, party: str) -> list[Floats]:

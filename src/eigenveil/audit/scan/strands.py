@@ -4,39 +4,22 @@ import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from eigenveil import vectors
 from eigenveil.audit.findings import Place
 from eigenveil.audit.numbers import arrays
+from eigenveil.audit.scan.readings import SHORTEST, readings
 from eigenveil.audit.view import View
-from eigenveil.crypto.ring import Ring
 from eigenveil.data.dataset import Floats
 from eigenveil.data.matrices import Indices
 from eigenveil.transcript.events import Event
 
-SHORTEST = 2
 MOST_VALUES = 2**23
 MOST_WORK = 2**32
 """Comparisons of a position with a pattern, for one view."""
-_RUN = 8
-"""This many plausible words in a row are not taken for random ones."""
-
-# What the most significant byte of a word is, unless the word is random.
-_INTEGER = np.isin(np.arange(256), [0, 255])
-_FLOAT = np.isin(np.arange(256) & 127, [0, 127, *range(60, 68)])
-_SINGLE = np.isin(np.arange(256) & 127, [0, *range(52, 76)])
-_PACKED = (("<f8", _FLOAT, _RUN), ("<i8", _INTEGER, _RUN), ("<f4", _SINGLE, 4 * _RUN))
-
-
-class Reading(NamedTuple):
-    """Numbers, and where the first lies in the array that they came from."""
-
-    values: np.ndarray
-    first: int = 0
-    step: int = 1
-    """Entries of that array for each number."""
+_SAME = 1e-12
 
 
 @dataclass(frozen=True)
@@ -67,16 +50,24 @@ class Strand:
 
 
 class Strands:
-    """All of a view's runs end to end in `values`, each only once, and the work left to spend."""
+    """All of a view's runs end to end in `values`, each only once, and the work left to spend.
 
-    def __init__(self, view: View) -> None:
+    A run that is a multiple of a `declared` vector is left out.
+    """
+
+    def __init__(self, view: View, declared: list[Floats]) -> None:
         self.strands: list[Strand] = []
         self.skipped: list[str] = []
         self._work = MOST_WORK
         pieces, seen, room = [], set(), MOST_VALUES
+        by_length: dict[int, list[Floats]] = {}
+        for vector in declared:
+            by_length.setdefault(len(vector), []).append(vector)
         for strand, values in _read(view):
             digest = strand.shape, hashlib.sha256(values.data).digest()
-            if digest in seen:
+            if digest in seen or any(
+                vectors.sine(values, vector) < _SAME for vector in by_length.get(len(values), ())
+            ):
                 continue
             if len(values) > room:
                 self.skipped.append(f"only {MOST_VALUES:,} of the view's numbers were searched")
@@ -89,6 +80,7 @@ class Strands:
             self.strands.append(strand)
             pieces.append(values)
         self.lengths = np.array([len(piece) for piece in pieces], np.intp)
+        self.exponents = np.array([strand.exponent for strand in self.strands], np.intp)
         self.offsets = np.cumsum(self.lengths) - self.lengths
         self.values = np.concatenate([np.zeros(0), *pieces])
         self.longest = int(self.lengths.max(initial=0))
@@ -110,7 +102,7 @@ class Strands:
     def original(self, index: int) -> Floats:
         """A strand's values at their own size."""
         values = self.values[self.offsets[index] :][: self.lengths[index]]
-        return np.asarray(np.ldexp(values, self.strands[index].exponent))
+        return np.asarray(np.ldexp(values, self.exponents[index]))
 
     def afford(self, positions: int, cost: int, sought: str) -> int:
         """How many of these positions may still be searched, at this cost each."""
@@ -130,7 +122,7 @@ def _read(view: View) -> Iterator[tuple[Strand, Floats]]:
                 continue
             head = None
             for path, array in arrays(event):
-                for values, first, step in _readings(array) if array.size >= SHORTEST else ():
+                for values, first, step in readings(array) if array.size >= SHORTEST else ():
                     head = head or _without_values(event)
                     floats, exponent = _normalised(values)
                     for turned in range(min(floats.ndim, 2) if floats.any() else 0):
@@ -152,51 +144,3 @@ def _normalised(values: np.ndarray) -> tuple[Floats, int]:
     floats[~np.isfinite(floats)] = 0
     exponent = math.frexp(np.abs(floats).max())[1]
     return np.ldexp(floats, -exponent), exponent
-
-
-def _readings(array: np.ndarray) -> Iterator[Reading]:
-    """Ciphertexts and uniformly random words have none."""
-    if array.dtype == np.uint8:
-        yield from _unpacked(array)
-    elif array.dtype != np.uint64:
-        yield Reading(array)
-    else:
-        words = np.ascontiguousarray(array, "<u8")
-        top = words.reshape(-1).view(np.uint8)[7::8]
-        integer = _INTEGER.take(top)
-        if words.ndim > 1 and len(words) == 2 and integer[len(top) // 2 :].any():
-            yield from _stretches(Ring(words).decode(0), integer[len(top) // 2 :], _RUN)
-        yield from _stretches(words.view("<i8"), integer, _RUN)
-        if not integer.all():
-            yield from _stretches(words.view("<f8"), _FLOAT.take(top), _RUN)
-
-
-def _unpacked(data: np.ndarray) -> Iterator[Reading]:
-    """Little-endian numbers in a field of bytes, at any alignment."""
-    for type_, tops, run in _PACKED:
-        size = np.dtype(type_).itemsize
-        plausible = tops.take(data)
-        if len(data) >= 2 * run * size and not _runs(plausible, run, size).any():
-            continue
-        for shift in range(min(size, len(data) - SHORTEST * size + 1)):
-            count = (len(data) - shift) // size
-            numbers = data[shift : shift + count * size].view(type_)
-            for found in _stretches(numbers, plausible[shift + size - 1 :: size], run):
-                yield Reading(found.values, shift + found.first * size, size)
-
-
-def _stretches(numbers: np.ndarray, plausible: np.ndarray, run: int) -> Iterator[Reading]:
-    """The array if all of it is plausible, and otherwise its long plausible stretches."""
-    if numbers.size >= SHORTEST and plausible.all():
-        yield Reading(numbers)
-    elif (begins := _runs(plausible, run, 1)).any():
-        edges = np.flatnonzero(np.diff(begins, prepend=False, append=False)).tolist()
-        for start, stop in zip(edges[::2], edges[1::2], strict=True):
-            yield Reading(numbers.ravel()[start : stop + run - 1], start)
-
-
-def _runs(flags: np.ndarray, run: int, step: int) -> np.ndarray:
-    """Where `run` flags that lie `step` apart are all set. `run` is a power of two."""
-    for doubling in range(run.bit_length() - 1):
-        flags = flags[: -(step << doubling)] & flags[step << doubling :]
-    return flags

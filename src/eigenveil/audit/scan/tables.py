@@ -74,6 +74,13 @@ def declared_scores(view: View, truth: Truth, party: str) -> list[Floats]:
     return [own.blocks[0].project(vector) for vector in own.outputs.vectors.T[:1]]
 
 
+def all_scores(view: View, truth: Truth) -> list[Floats]:
+    """The observers' own scores, and Trent's eigenvector in slices and whole."""
+    slices = [s for party in view.setting.parties for s in declared_scores(view, truth, party)]
+    own = [block.project(vector) for block in view.blocks for vector in view.outputs.vectors.T]
+    return [*own, *slices, np.concatenate([np.zeros(0), *slices])]
+
+
 def declared_rows(view: View, truth: Truth) -> list[Floats]:
     """The declared outputs of a sample split that have the shape of a record."""
     if not view.parties:
