@@ -33,8 +33,10 @@ def test_the_result_and_every_event_open(run):
 def test_it_audits(run):
     observers = [["alice"], ["trent"], ["trent", "alice"], ["trent", "authority"]]
     audit = eigenveil.audit_run(run, observers, write=True)
-    exposed = [audit.finding(observer, "covariance").error < 1e-6 for observer in observers]
-    assert exposed == [run.result.protocol == "paper", False, True, True]
+    findings = [audit.finding(observer, "covariance") for observer in observers]
+    assert [finding.error < 1e-6 for finding in findings] == [True, False, True, True]
+    alone = "leaked" if run.result.protocol == "paper" else "implied"
+    assert [finding.verdict for finding in findings] == [alone, "not_found", "leaked", "leaked"]
 
 
 def test_its_scenario_still_runs(run):

@@ -45,7 +45,10 @@ def test_the_second_and_third_eigenvectors(alice, route):
 
 def test_the_verdicts_on_wine(alice):
     hidden = {f.secret: f.verdict for f in alice.findings if f.verdict != "leaked"}
-    assert hidden == dict.fromkeys(["column_space", "null_space", "membership"], "not_applicable")
+    assert hidden == {
+        **dict.fromkeys(["column_space", "null_space", "membership"], "not_applicable"),
+        **dict.fromkeys(["records", "participation"], "not_found"),
+    }
     assert alice.finding("alice", "covariance").sentence.startswith(
         "Alice recovered Bob's covariance"
     )
@@ -71,7 +74,7 @@ def test_bobs_three_wines_are_picked_out_of_all_178(release_variance):
     test = audit.estimates("alice", "membership")["subspace test"]
     candidates = (load("wine") - run.result.mean) / run.result.scale
     assert np.flatnonzero(test(candidates.T)).tolist() == [10, 80, 150]
-    assert len(audit.leaks) == ALL_NINE
+    assert len([leak for leak in audit.leaks if leak.secret != "records"]) == ALL_NINE
 
 
 @pytest.mark.parametrize("observer", ["alice", "bob"])

@@ -2,25 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
-import msgspec
 import numpy as np
 
-from eigenveil.audit import sentences
+from eigenveil.audit import doubts
 from eigenveil.audit.attacks import ATTACKS
 from eigenveil.audit.exhibits import exhibit
-from eigenveil.audit.findings import DEPARTED, SECRETS, Attack, Audit, Exhibit, Finding
-from eigenveil.audit.scoring import score
+from eigenveil.audit.findings import DEPARTED, PERSONAL, SECRETS, Attack, Audit, Exhibit, Finding
+from eigenveil.audit.inquiry import Result, inquire
 from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, UnrecordedError, View
+from eigenveil.audit.view import Published, View
 from eigenveil.errors import InputError, MalformedError
 from eigenveil.folder.run import Run, coalition, transcript_path
-from eigenveil.text import listed
+from eigenveil.folder.wholeness import extent
+from eigenveil.scenario import AUTHORITY
 from eigenveil.transcript.reader import Transcript
-
-Result = tuple[Finding, dict[str, Any]]
-"""A finding, and each attack's estimate."""
 
 _EXHIBITS = 3
 _GRAVITY = ("not_applicable", "not_found", "implied", "leaked")
@@ -44,18 +40,24 @@ def audit(
         raise InputError(
             f'{run.path} has digest transcripts. To audit, run with transcript = "full"'
         )
-    present = {name: run.transcript(name) for name in run.recorded}
+    extents = {name: extent(run, name) for name in run.recorded}
+    present = {
+        name: Transcript(transcript_path(run.path, name), limit=each.events)
+        for name, each in extents.items()
+    }
     asked = [observers] if isinstance(observers, str) else observers or present
     coalitions = list(
         {frozenset(names): names for names in (coalition(run.actors, o) for o in asked)}.values()
     )
     if not coalitions:
         raise InputError(f"{run.path} has no transcripts")
-    attacks = [
-        a for a in (*ATTACKS, *extra) if a.protocols is None or run.manifest.protocol in a.protocols
-    ]
+    protocol = run.manifest.protocol
+    attacks = [a for a in (*ATTACKS, *extra) if a.protocols is None or protocol in a.protocols]
+    # A plug-in that borrows a built-in name is not the protocol that those attacks were made for.
+    known = not run.manifest.plugin and any(protocol in (a.protocols or ()) for a in ATTACKS)
+    tailored = {a.name for a in extra if protocol in (a.protocols or ())}
 
-    findings, estimates = [], {}
+    findings, estimates, unattacked = [], {}, []
     exhibits: list[Exhibit] = []
     truths: dict[int, Truth] = {}
     for done, names in enumerate(coalitions):
@@ -64,11 +66,11 @@ def audit(
         gravest: dict[str, Result] = {}
         shown = None
         with _damage_as_input_error(run, strict=not extra):
-            for view in _views(run, names):
+            for view in _views(run, names, present):
                 if view.observers and view.attempt not in truths:
                     truths[view.attempt] = Truth(present, view.features, view.attempt, view.setting)
-                secrets = (*SECRETS, DEPARTED) if view.attempt > 1 else SECRETS
-                results = {secret: _try(view, truths, secret, attacks, names) for secret in secrets}
+                secrets = (*SECRETS, *PERSONAL, *[DEPARTED] * (view.attempt > 1))
+                results = {s: inquire(view, truths, s, attacks, names) for s in secrets}
                 for secret, result in results.items():
                     gravest[secret] = max(result, gravest.get(secret, result), key=_gravity)
                 if illustrate and view.observers and len(exhibits) < _EXHIBITS:
@@ -77,52 +79,48 @@ def audit(
         for secret, (finding, tried) in gravest.items():
             findings.append(finding)
             estimates[frozenset(names), secret] = tried
-    return Audit(findings, list(_warnings(run, present, findings)), exhibits, estimates)
+        ran = {name for _, tried in gravest.values() for name in tried}
+        if not (known or ran & tailored or names == (AUTHORITY,)):
+            unattacked.append(names)
+
+    incomplete = list(doubts.about_the_folder(run, extents))
+    return Audit(
+        findings,
+        [*_warnings(run), *incomplete],
+        exhibits,
+        estimates,
+        [
+            *incomplete,
+            *doubts.about_the_protocol(run, unattacked),
+            *doubts.about_the_findings(findings),
+        ],
+    )
 
 
-def _views(run: Run, names: Sequence[str]) -> Iterator[View]:
-    view = open_view(run, names)
+def _views(run: Run, names: Sequence[str], present: Mapping[str, Transcript]) -> Iterator[View]:
+    """The first attempt's, and that of each later one in which an observer took part."""
+    own = {name: present.get(name) or run.transcript(name) for name in names}
+    features, published = len(run.manifest.features), _published(run)
+    view = View(own, features, 1, published)
     yield view
-    while (view := open_view(run, names, view.attempt + 1)).observers:
+    while (view := View(own, features, view.attempt + 1, published)).observers:
         yield view
 
 
-def _try(
-    view: View,
-    truths: Mapping[int, Truth],
-    secret: str,
-    attacks: Sequence[Attack],
-    names: Sequence[str],
-) -> Result:
-    estimates: dict[str, Any] = {}
-    obstacle = NotApplicableError("this protocol has no such secret, or no attack on it is known")
-    try:
-        if not view.others and secret not in ("scale_factors", "decoys", DEPARTED):
-            raise NotApplicableError("the observers hold all of the data")
-        for attack in (attack for attack in attacks if attack.secret == secret):
-            try:
-                estimates[attack.name] = attack.run(view)
-            except NotApplicableError as error:
-                obstacle = obstacle if isinstance(obstacle, UnrecordedError) else error
-        if not estimates:
-            raise obstacle
-        finding = score(view, truths[view.attempt - (secret == DEPARTED)], secret, estimates)
-    except NotApplicableError as error:
-        scored = not isinstance(error, UnrecordedError)
-        sentence = sentences.inapplicable(str(error), scored=scored)
-        finding = Finding(
-            observer=[],
-            secret=secret,
-            verdict="not_applicable",
-            sentence=sentence,
-            attempt=view.attempt,
-            scored=scored,
-        )
-    return msgspec.structs.replace(finding, observer=list(names)), estimates
+def _published(run: Run) -> Published | None:
+    if not run.finished:
+        return None
+    result = run.result
+    values, ratios = result.eigenvalues, result.explained_variance_ratio
+    if values is None or ratios is None or result.mean is None or result.scale is None:
+        return None
+    total = float(values[0] / ratios[0]) if len(ratios) and ratios[0] else 0.0
+    return Published(result.components, values, total, result.mean, result.scale, result.samples)
 
 
-def _gravity(result: Result) -> tuple[int, float]:
-    return _GRAVITY.index(result[0].verdict), -(result[0].error or 0)
+def _gravity(result: Result) -> tuple[int, bool, float]:
+    finding: Finding = result[0]
+    return _GRAVITY.index(finding.verdict), not finding.scored, -(finding.error or 0)
 
 
 @contextmanager
@@ -137,14 +135,6 @@ def _damage_as_input_error(run: Run, *, strict: bool) -> Iterator[None]:
         raise InputError(f"the transcripts in {run.path} do not make sense: {error!r}") from error
 
 
-def _warnings(
-    run: Run, present: Mapping[str, Transcript], findings: list[Finding]
-) -> Iterator[str]:
+def _warnings(run: Run) -> Iterator[str]:
     if run.manifest.encryption == "simulated":
         yield "Encryption was simulated in this run: its ciphertexts are taken to be opaque."
-    if not run.finished:
-        yield "The run was interrupted. This audit goes as far as its last whole event."
-    if missing := [name for name in run.actors if name not in present]:
-        yield f"There is no transcript for {listed(missing)}."
-    if unscored := sum(not finding.scored for finding in findings):
-        yield f"{unscored} findings could not be scored and may hide leaks; each says why."

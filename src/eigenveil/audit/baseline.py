@@ -5,11 +5,13 @@ mean and, under `standardize`, the diagonal of O. Each guess meets all of those,
 variance that is left over in its own way.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eigenveil import vectors
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.view import NotApplicableError, View, per_view
 from eigenveil.data.dataset import Floats
 from eigenveil.protocols.statistics import needs_mean
 
@@ -87,16 +89,46 @@ def pooled_eigenpairs(view: View, others: Symmetric) -> tuple[Floats, Floats]:
     return top_eigenpairs(lambda x: others @ x + view.own_times(x), view.setting.shared_side, count)
 
 
+@per_view
+def others_sum(view: View) -> Floats | None:
+    """The sum of the others' records, centred and scaled; None if the mean is not released."""
+    adjustment, data = view.outputs.adjustment, view.setting.data
+    if not (data.split == "samples" and needs_mean(data) and adjustment and view.others_columns):
+        return None
+    total = (view.outputs.count or 0) * (adjustment.fill - adjustment.mean) * adjustment.weight
+    return np.asarray(total - sum(block.combine(np.ones(block.shape[1])) for block in view.blocks))
+
+
 def _mean_term(view: View) -> Floats:
     """s/√n for the others' n records with sum s, as a column; none if the mean is not released."""
-    outputs, records = view.outputs, view.others_columns
-    by_samples = view.setting.data.split == "samples"
-    if not (by_samples and needs_mean(view.setting.data) and outputs.adjustment and records):
+    if (total := others_sum(view)) is None:
         return np.zeros((view.setting.shared_side, 0))
-    adjustment = outputs.adjustment
-    total = (outputs.count or 0) * (adjustment.fill - adjustment.mean) * adjustment.weight
-    total -= sum(block.combine(np.ones(block.shape[1])) for block in view.blocks)
-    return np.asarray(total[:, None] / np.sqrt(records))
+    return np.asarray(total[:, None] / np.sqrt(view.others_columns or 1))
+
+
+class Pull(NamedTuple):
+    """Σ t·x and Σ t² over the others' records x, whose ratio is their centre.
+
+    t is 1 where the mean is released. Otherwise it is x·v for the first component, which in data
+    that is not centred plays the part of the mean.
+    """
+
+    total: Floats
+    weight: float
+    along: Floats | None = None
+
+    def weights(self, records: Floats) -> Floats:
+        """t for each column."""
+        return np.ones(records.shape[1]) if self.along is None else self.along @ records
+
+
+def others_pull(view: View) -> Pull:
+    if (total := others_sum(view)) is not None:
+        return Pull(total, view.others_columns or 1)
+    if not view.outputs.vectors.size:
+        raise NotApplicableError("the run ended before it had a result")
+    along, total = view.outputs.vectors[:, 0], others_times_components(view)[:, 0]
+    return Pull(total, float(along @ total) or 1.0, along)
 
 
 def _with_diagonal(view: View, guess: Floats, own: Floats, free: Floats) -> Floats:

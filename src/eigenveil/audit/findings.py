@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from eigenveil.audit.view import View
 from eigenveil.crypto.ring import Ring
@@ -82,6 +84,13 @@ class Anomaly:
     minus: int | None = None
 
 
+@dataclass(frozen=True)
+class Groups:
+    """A label for each row of a feature split: the same where the others' values are the same."""
+
+    labels: NDArray[np.int64]
+
+
 class Place(msgspec.Struct, frozen=True):
     """An event of one actor's transcript, and a position in its values."""
 
@@ -154,7 +163,9 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     auc: float | None = None
     place: Place | None = None
     untried: list[str] = []
-    """Each attack that was not tried, and why."""
+    """Each attack on the result that was not tried or was given up, and why."""
+    unchecked: list[str] = []
+    """Why `scored` is false."""
 
 
 @dataclass(frozen=True)
@@ -191,7 +202,7 @@ class Audit:
         """The conclusion, with the gravest finding or the first doubt."""
         if found := self.leaks or self.exposures:
             order = ("records", "covariance")
-            gravest = min(found, key=lambda f: (*order, f.secret).index(f.secret))
+            gravest = min(found, key=lambda f: ((*order, f.secret).index(f.secret), f.error or 0))
             source = "The messages give" if self.leaks else "The result itself gives"
             return f"{source} a secret away. {gravest.sentence}"
         if self.doubts:

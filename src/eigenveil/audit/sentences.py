@@ -2,10 +2,14 @@
 
 from typing import Any
 
-from eigenveil.audit.findings import DEPARTED, Anomaly, Verdict
+import msgspec
+
+from eigenveil.audit.findings import DEPARTED, Anomaly, Finding, Groups, Sighting
 from eigenveil.audit.view import View
 from eigenveil.text import listed, people
 
+FROM_SCORES = "lattice on the scores"
+_ROUNDING = 1e-14
 _WHAT = {
     "contributions": "{whose} contributions",
     "scale_factors": "Trent's scale factors",
@@ -16,6 +20,8 @@ _WHAT = {
     "null_space": "{whose} null space",
     "covariance": "{whose} {matrix}",
     "membership": "which {items} are {whose}",
+    "records": "{whose} {holdings}",
+    "participation": "who is in {whose} data",
     DEPARTED: "{whose} {statistics}",
 }
 
@@ -48,14 +54,42 @@ def _reach(secret: str, error: float) -> str:
 def _closeness(secret: str, error: float) -> str:
     """Completes "she recovered it …"."""
     counted = secret in ("decoys", "membership")
-    if error == 0:
+    if error < _ROUNDING:
         return "without a mistake" if counted else "exactly"
     return f"{'with' if counted else 'to'} {_reach(secret, error)}"
 
 
-def scored(
-    view: View, secret: str, verdict: Verdict, error: float, baseline: float, estimate: Any
-) -> str:
+def worded(view: View, finding: Finding, estimate: Any) -> Finding:
+    """The finding with its sentence and its reach."""
+    sentence = _sentence(view, finding, estimate)
+    if finding.verdict == "leaked" and finding.exposed:
+        sentence += " The result alone gives that away too."
+    reach = "" if finding.verdict == "not_found" else _in_brief(view, finding, estimate)
+    return msgspec.structs.replace(finding, sentence=sentence, reach=reach)
+
+
+def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
+    error = finding.error or 0.0
+    if finding.auc is not None:
+        return f"AUC {finding.auc:.2f}"
+    if finding.recovered is not None:
+        noun = "record" if view.setting.data.split == "samples" else "row"
+        grouped = " grouped" * isinstance(estimate, Groups)
+        return f"{finding.recovered:,} {noun}{'s' * (finding.recovered != 1)}{grouped}"
+    if isinstance(estimate, Anomaly):
+        return "not uniform"
+    if finding.secret in ("decoys", "membership"):
+        return f"{percent(1 - error)} right"
+    if error < _ROUNDING:
+        return "exactly"
+    if finding.secret == "further_eigenvectors":
+        return f"to {error:.1g} rad"
+    return f"to {error:.0e}" if error < 1e-4 else f"to {percent(float(f'{error:.2g}'))}"
+
+
+def _sentence(view: View, finding: Finding, estimate: Any) -> str:
+    secret, verdict = finding.secret, finding.verdict
+    error, baseline = finding.error or 0.0, finding.baseline_error or 0.0
     who, others = people(view.observers), view.others
     if secret == DEPARTED and (earlier := view.earlier):
         others = tuple(name for name in earlier.setting.parties if name not in view.setting.parties)
@@ -64,26 +98,51 @@ def scored(
         whose=f"{people(others)}'s" if len(others) < 3 else f"the other {len(others)} parties'",
         matrix=("joint " * (len(others) > 1)) + ("covariance" if by_samples else "Gram matrix"),
         items="records" if by_samples else "columns",
+        holdings="records" if by_samples else "values",
         statistics=listed(estimate) if secret == DEPARTED and estimate else "statistics",
     )
-    alone = f"the result alone gets {_reach(secret, baseline)}"
-    if baseline >= 1:
-        alone = "the result alone tells nothing of it"
-    if verdict == "implied":
-        return f"The declared outputs already give {who} {what}."
+    if isinstance(estimate, Sighting):
+        found = f"{who} saw {estimate.what} in {estimate.place}."
+        return found + f" That gives {what} {_closeness(secret, error)}." * (secret != "records")
     if isinstance(estimate, Anomaly):
         return (
             f"{who} saw an opening that is not uniform (round {estimate.round}, {estimate.test}), "
             f"and read the value under it {_closeness(secret, error)}."
         )
+    if verdict == "implied" and baseline <= error + 1e-6:
+        return f"The declared outputs already give {who} {what}."
+    if estimate is None or (secret == "records" and verdict == "not_found"):
+        return f"No attack by {who} recovered {what}, which is no proof that none can."
+    if finding.auc is not None:
+        test = (
+            f"Given a person's record, {who} can tell {what} with an AUC of {finding.auc:.2f}, "
+            "where 0.5 is a coin toss and 1 is certainty."
+        )
+        return test + " The audit counts 0.8 and above." * (verdict == "not_found")
+    if isinstance(estimate, Groups):
+        feat = f"sorted {finding.recovered:,} people into groups that agree in {what}"
+    elif finding.recovered is not None and by_samples:
+        total = round(finding.recovered / (1 - error))
+        feat = f"recovered {finding.recovered:,} of {what}, out of {total:,}"
+    elif finding.recovered is not None:
+        feat = f"recovered {what} for {finding.recovered:,} people, up to sign and mean"
+    else:
+        feat = f"recovered {what} {_closeness(secret, error)}"
+    if verdict == "implied" and finding.attack == FROM_SCORES:
+        return f"From Trent's scores and the result, once it is published, {who} {feat}."
+    if verdict == "implied":
+        return f"From the result alone, {who} {feat}."
+    if finding.recovered is not None or finding.exposed:
+        return f"{who} {feat}."
+    alone = f"a guess from the result gets {_reach(secret, baseline)}"
+    if baseline >= 1:
+        alone = "the result tells nothing of it"
     if verdict == "leaked":
-        return f"{who} recovered {what} {_closeness(secret, error)}; {alone}."
-    if estimate is None:
-        return f"No attack by {who} got an estimate of {what}, which is no proof that none can."
+        return f"{who} {feat}; {alone}."
     return (
         f"{who} made no clear gain on {what}: the attacks got {_reach(secret, error)}, and {alone}."
     )
 
 
 def inapplicable(reason: str, *, scored: bool) -> str:
-    return f"No attack applies: {reason}." if scored else f"Not scored: {reason}."
+    return f"No attack applies: {reason}." if scored else f"Not checked: {reason}."

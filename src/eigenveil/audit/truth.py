@@ -43,6 +43,15 @@ class Truth:
         """The product of these parties' Σ AᵢAᵢᵀ with some vectors."""
         return sum((self.of(party).own_times(vectors) for party in parties), np.zeros_like(vectors))
 
+    def some_columns(self, parties: Iterable[str], most: int) -> Floats:
+        """The first columns of these parties' blocks, less any that are zero."""
+        columns = np.zeros((self.setting.shared_side, 0))
+        for piece in (piece for block in self.blocks(parties) for piece in block.columns()):
+            columns = np.hstack([columns, piece[:, : most - columns.shape[1]]])
+            if columns.shape[1] == most:
+                break
+        return columns[:, columns.any(axis=0)]
+
     @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:
         """The top of the pooled spectrum, a few past the components, without its zeros."""

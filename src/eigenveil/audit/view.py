@@ -21,8 +21,28 @@ class NotApplicableError(Exception):
     """There is nothing here to attack. The message says why, as a clause."""
 
 
-class UnrecordedError(NotApplicableError):
+class WrongSeatError(NotApplicableError):
+    """The attack is for another kind of observer or split, which is not worth reporting."""
+
+
+class UncheckedError(NotApplicableError):
+    """There may be something to find, but it is past a bound on the audit's work."""
+
+
+class UnrecordedError(UncheckedError):
     """There may be something to attack, but the run folder lacks what is needed."""
+
+
+@dataclass(frozen=True)
+class Published:
+    """The result as the parties would publish it, for the one attack that assumes they do."""
+
+    components: Floats
+    eigenvalues: Floats
+    total_variance: float
+    mean: Floats
+    scale: Floats
+    samples: int
 
 
 @dataclass(frozen=True)
@@ -41,8 +61,15 @@ class Outputs:
 class View:
     """The observers' transcripts and the public setting."""
 
-    def __init__(self, transcripts: Mapping[str, Transcript], features: int, attempt: int) -> None:
+    def __init__(
+        self,
+        transcripts: Mapping[str, Transcript],
+        features: int,
+        attempt: int,
+        published: Published | None = None,
+    ) -> None:
         self._transcripts = dict(transcripts)
+        self.published = published
         self.features = features
         self.attempt = attempt
         settings = {name: self.first(name, "secret", "setting") for name in transcripts}
@@ -171,8 +198,13 @@ def per_view(step: Callable[[View], T]) -> Callable[[View], T]:
     @wraps(step)
     def remembered(view: View) -> T:
         if step not in view.memo:
-            view.memo[step] = step(view)
+            try:
+                view.memo[step] = step(view)
+            except NotApplicableError as obstacle:
+                view.memo[step] = obstacle
         result: T = view.memo[step]
+        if isinstance(result, NotApplicableError):
+            raise result
         return result
 
     return remembered

@@ -237,6 +237,11 @@ class Adjustment:
         adjusted *= self.weight
         return adjusted
 
+    def undo(self, adjusted: Floats) -> Floats:
+        """The rows that `apply` takes to these. A column of weight 0 comes back as `fill`."""
+        rows = adjusted / np.where(self.weight, self.weight, 1) + self.remainder + self.mean
+        return np.where(self.weight, rows, self.fill)
+
 
 def make_block(values: Matrix, adjustment: Adjustment, split: str) -> Block:
     by_samples = split == "samples"

@@ -6,7 +6,7 @@ import msgspec
 
 from eigenveil.data.dataset import Floats
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
@@ -22,6 +22,8 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     parties: tuple[str, ...]
     features: tuple[str, ...]
     declared_outputs: dict[str, list[str]]
+    plugin: bool = False
+    """Whether the protocol is the user's own, whatever its name."""
 
 
 class Cost(msgspec.Struct, frozen=True, kw_only=True):

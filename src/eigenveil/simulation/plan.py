@@ -20,6 +20,8 @@ from eigenveil.text import folded, suggestion
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
+BUILT_IN = (PaperProtocol(), BlindProtocol())
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -66,7 +68,7 @@ def make_plan(
 ) -> Plan:
     """`protocols` are the user's own, which `protocol.name` may then name."""
     scenario, in_memory = _scenario(source, settings or {})
-    known = {protocol.name: protocol for protocol in (PaperProtocol(), BlindProtocol(), *protocols)}
+    known = {protocol.name: protocol for protocol in (*BUILT_IN, *protocols)}
     name = scenario.protocol.name
     if name not in known:
         raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")

@@ -27,7 +27,7 @@ from eigenveil.simulation import notices
 from eigenveil.simulation.attempt import Attempt, attempt
 from eigenveil.simulation.cost import total_cost
 from eigenveil.simulation.gather import gather
-from eigenveil.simulation.plan import Plan
+from eigenveil.simulation.plan import BUILT_IN, Plan
 from eigenveil.text import listed
 from eigenveil.transcript.recorder import Recorder
 
@@ -61,6 +61,8 @@ async def simulate(
         for name in (*scenario.parties, TRENT, AUTHORITY)
     }
     ending = await _attempts(plan, stations, random)
+    for station in stations.values():
+        station.recorder.close()
 
     dropped = tuple(name for name in scenario.parties if name not in ending.parties)
     struck = [event for station in stations.values() for event in station.faults.struck]
@@ -121,6 +123,7 @@ def _open_folder(plan: Plan, out: Path | None, force: bool) -> Run:
         parties=parties,
         features=plan.dataset.features,
         declared_outputs=notices.declared_outputs(scenario),
+        plugin=type(plan.protocol) not in map(type, BUILT_IN),
     )
     writing.create(folder, manifest, dump_scenario(scenario, folder))
     run = Run(folder)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from eigenveil import vectors
 from eigenveil.audit.auditor import audit
-from eigenveil.audit.findings import SECRETS
+from eigenveil.audit.findings import PERSONAL, SECRETS
 from eigenveil.data import pooled
 from eigenveil.errors import EigenveilError
 from eigenveil.folder.records import Result
@@ -22,10 +22,13 @@ from eigenveil.simulation.simulate import simulate
 
 _COSTS = ("messages", "bytes", "network_seconds", "seconds", "iteration_seconds", "compute_seconds")
 COLUMNS = ("status", "reason", "encryption", "error", "rounds", *_COSTS)
+_SECRETS = (*SECRETS, *PERSONAL)
 AUDIT_COLUMNS = (
     "leaks",
     "leaked",
-    *(f"{s}_{end}" for s in SECRETS for end in ("error", "baseline")),
+    *(f"{s}_{end}" for s in _SECRETS for end in ("error", "baseline")),
+    "conclusion",
+    "exposed",
 )
 
 
@@ -88,7 +91,9 @@ def _leak_scores(run: Run) -> dict[str, Any]:
     found = audit(run, None, illustrate=False)
     leaked = sorted({finding.secret for finding in found.leaks})
     scores: dict[str, Any] = {"leaks": len(found.leaks), "leaked": " ".join(leaked)}
-    for secret in SECRETS:
+    scores["conclusion"] = found.conclusion
+    scores["exposed"] = " ".join(sorted({finding.secret for finding in found.exposures}))
+    for secret in _SECRETS:
         pairs = [
             (f.error, f.baseline_error)
             for f in found.findings

@@ -6,6 +6,8 @@ import msgspec
 
 FORMAT = 1
 SIDE_KEY = "$side"
+END = "end"
+"""The kind of the `output` event that closes a whole transcript."""
 
 EventType = Literal["sent", "received", "decrypted", "secret", "output"]
 Count = Annotated[int, msgspec.Meta(ge=0)]

@@ -1,9 +1,11 @@
 """Reading a transcript back, one event at a time."""
 
+import itertools
 import math
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -12,6 +14,10 @@ from eigenveil.crypto.integers import Integers
 from eigenveil.errors import InputError
 from eigenveil.transcript.events import FORMAT, SIDE_KEY, Event, Side
 
+T = TypeVar("T")
+
+_BIG = ("signed", "unsigned")
+_REFERENCE = re.compile(rb'\{"\$side":(\{[^{}]*\})')
 _NOTHING = msgspec.Raw(b"null")
 _DAMAGE = (msgspec.DecodeError, ValueError, RecursionError, OverflowError)
 
@@ -31,8 +37,9 @@ class Transcript:
     was cut short is left out; any other damage is an `InputError`.
     """
 
-    def __init__(self, path: Path, keep_alive: object = None) -> None:
+    def __init__(self, path: Path, keep_alive: object = None, limit: int | None = None) -> None:
         self.path = path
+        self._limit = limit
         self._keep_alive = keep_alive  # a temporary run folder goes when its `Run` does
 
     def __iter__(self) -> Iterator[Event]:
@@ -49,10 +56,38 @@ class Transcript:
     ) -> Iterator[Event]:
         """The events that match, in order. `values=False` skips reading their payloads."""
         kinds = (kind,) if isinstance(kind, str) else kind
+
+        def wanted(head: Event) -> bool:
+            return (
+                event in (None, head.event)
+                and (kinds is None or head.kind in kinds)
+                and round in (None, head.round)
+                and attempt in (None, head.attempt)
+            )
+
+        return self._read(wanted, lambda head: self._event(head, values))
+
+    def intact(self) -> Iterator[Event]:
+        """The events, without their values, for as long as the side file holds their payloads."""
+        side = self.path.with_suffix(".bin")
+        size = side.stat().st_size if side.exists() else 0
+
+        def checked(head: _Unparsed) -> Event | None:
+            references = (r for raw in (head.values, head.details) for r in _REFERENCE.findall(raw))
+            if any(_end(msgspec.json.decode(text, type=Side)) > size for text in references):
+                return None
+            return self._event(head, values=False)
+
+        for event in self._read(lambda head: True, checked):
+            if event is None:
+                return
+            yield event
+
+    def _read(self, wanted: Callable[[Event], bool], load: Callable[[_Unparsed], T]) -> Iterator[T]:
         number = 0
         try:
             with self.path.open("rb") as lines:
-                for number, line in enumerate(lines, 1):
+                for number, line in enumerate(itertools.islice(lines, self._limit), 1):
                     if not line.endswith(b"\n"):
                         return
                     head = _decode(line)
@@ -62,13 +97,8 @@ class Transcript:
                         raise ValueError(
                             f"it has format {head.format}; this version reads {FORMAT}"
                         )
-                    if (
-                        event in (None, head.event)
-                        and (kinds is None or head.kind in kinds)
-                        and round in (None, head.round)
-                        and attempt in (None, head.attempt)
-                    ):
-                        yield self._event(head, values)
+                    if wanted(head):
+                        yield load(head)
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         except _DAMAGE as error:
@@ -90,15 +120,17 @@ class Transcript:
         return {key: self._resolved(item) for key, item in value.items()}
 
     def _payload(self, side: Side) -> Any:
-        big = side.type in ("signed", "unsigned")
-        size = math.prod(side.shape) * (1 if big else 8)
         path = self.path.with_suffix(".bin")
-        if side.offset + size > path.stat().st_size:
+        if _end(side) > path.stat().st_size:
             raise ValueError(f"it points past the end of {path.name}")
         with path.open("rb") as file:
             file.seek(side.offset)
-            data = file.read(size)
-        if big:
+            data = file.read(_end(side) - side.offset)
+        if side.type in _BIG:
             _, width = side.shape
             return Integers(data, width, signed=side.type == "signed").shown()
         return np.frombuffer(data, np.dtype(side.type).newbyteorder("<")).reshape(side.shape)
+
+
+def _end(side: Side) -> int:
+    return side.offset + math.prod(side.shape) * (1 if side.type in _BIG else 8)

@@ -9,7 +9,7 @@ import numpy as np
 
 from eigenveil.crypto.integers import Integers
 from eigenveil.errors import StorageError
-from eigenveil.transcript.events import FORMAT, SIDE_KEY, Event, Side
+from eigenveil.transcript.events import END, FORMAT, SIDE_KEY, Event, Side
 
 _INLINE_BYTES = 2**15
 _APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
@@ -31,6 +31,7 @@ class Recorder:
         self._seq = 0
         self._side_bytes = 0
         self._last_message: tuple[str | None, Any] = (None, None)
+        self._last: Event | None = None
         _append(self._lines, b"")
 
     def record(self, values: Any = None, details: Any = None, **fields: Any) -> None:
@@ -43,6 +44,13 @@ class Recorder:
         event = Event(format=None if self._seq else FORMAT, seq=self._seq, **fields)
         _append(self._lines, _encode(event) + b"\n")
         self._seq += 1
+        self._last = event
+
+    def close(self) -> None:
+        """Say that the actor saw nothing more. A transcript that lacks this event was cut short."""
+        if last := self._last:
+            when = {name: getattr(last, name) for name in ("round", "time", "phase", "attempt")}
+            self.record({"events": self._seq}, event="output", kind=END, **when)
 
     def _stored(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):

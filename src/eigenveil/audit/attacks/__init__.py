@@ -3,8 +3,14 @@
 Against the paper's protocol they chain: `rounds` reads the vectors, `decoys` strips the false
 ones, `scales` recovers r, and `products` removes the observers' own terms and the pads. That
 leaves exact products with the others' matrix for `covariance`, `eigenpairs` and `subspaces`.
+Against the blind protocol, `openings` and `unmasking` look for a cover that fails. The attacks in
+`outputs` need no message, and so suit any protocol.
 """
 
+from collections.abc import Callable
+from typing import Any
+
+from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.attacks import (
     covariance,
     decoys,
@@ -17,9 +23,59 @@ from eigenveil.audit.attacks import (
     subspaces,
     unmasking,
 )
+from eigenveil.audit.attacks.outputs import columns, moments, participation, records, scores
 from eigenveil.audit.findings import DEPARTED, Attack
+from eigenveil.audit.sentences import FROM_SCORES
+from eigenveil.audit.view import View
 
 _PAPER, _BLIND = ("paper",), ("blind",)
+
+Source = Callable[[View], Symmetric | None]
+
+
+def _from_messages(view: View) -> Symmetric | None:
+    if view.setting.protocol.name == "paper":
+        return covariance.from_all_rounds(view)
+    return unmasking.others_covariance(view)
+
+
+def _few_from_messages(view: View) -> Symmetric | None:
+    paper = view.setting.protocol.name == "paper"
+    return (paper and covariance.low_rank(view)) or _from_messages(view)
+
+
+def _from_result(view: View) -> Symmetric | None:
+    by_samples = view.setting.data.split == "samples"
+    return moments.exact_covariance(view) if by_samples else columns.covariance(view)
+
+
+def _records_given(view: View, others: Symmetric) -> Any:
+    by_samples = view.setting.data.split == "samples"
+    return (records if by_samples else columns).from_covariance(view, others)
+
+
+def _records_from_result(view: View) -> Any:
+    return (records if view.setting.data.split == "samples" else columns).from_outputs(view)
+
+
+def _then(source: Source, step: Callable[[View, Symmetric], Any]) -> Callable[[View], Any]:
+    """An attack that goes on from an estimate of the others' matrix."""
+    return lambda view: step(view, others) if (others := source(view)) else None
+
+
+_ON_THE_RESULT = (
+    ("lattice", "covariance", _from_result),
+    ("lattice", "spectrum", _then(_from_result, eigenpairs.values_given)),
+    ("lattice", "further_eigenvectors", _then(_from_result, eigenpairs.vectors_given)),
+    ("lattice", "column_space", _then(_from_result, subspaces.span_given)),
+    ("lattice", "null_space", _then(_from_result, subspaces.span_given)),
+    ("lattice", "membership", _then(_from_result, subspaces.membership_given)),
+    ("lattice", "records", _records_from_result),
+    ("equal mixtures", "records", columns.groups),
+    (FROM_SCORES, "records", scores.from_scores),
+    ("Homer's test", "participation", participation.homer),
+    ("among the records", "participation", participation.among_the_records),
+)
 
 ATTACKS = (
     Attack("subtract own term", "contributions", products.subtract_own_term, _PAPER),
@@ -37,15 +93,28 @@ ATTACKS = (
     Attack("low rank", "covariance", covariance.low_rank, _PAPER),
     Attack("unmasking", "covariance", unmasking.others_covariance, _BLIND),
     Attack("Rayleigh-Ritz", "spectrum", eigenpairs.ritz_values, _PAPER),
-    Attack("from the covariance", "spectrum", eigenpairs.completed_values, _PAPER + _BLIND),
+    Attack(
+        "from the covariance",
+        "spectrum",
+        _then(_from_messages, eigenpairs.values_given),
+        _PAPER + _BLIND,
+    ),
     Attack("Rayleigh-Ritz", "further_eigenvectors", eigenpairs.ritz_vectors, _PAPER),
     Attack("deflate the sequence", "further_eigenvectors", eigenpairs.deflated_sequence, _PAPER),
     Attack(
-        "from the covariance", "further_eigenvectors", eigenpairs.completed_vectors, _PAPER + _BLIND
+        "from the covariance",
+        "further_eigenvectors",
+        _then(_from_messages, eigenpairs.vectors_given),
+        _PAPER + _BLIND,
     ),
     Attack("span of the products", "column_space", subspaces.column_space, _PAPER + _BLIND),
     Attack("span of the products", "null_space", subspaces.column_space, _PAPER + _BLIND),
     Attack("project on own null space", "null_space", subspaces.own_null_projection, _PAPER),
     Attack("subspace test", "membership", subspaces.membership, _PAPER + _BLIND),
+    Attack(
+        "from the covariance", "records", _then(_few_from_messages, _records_given), _PAPER + _BLIND
+    ),
+    Attack("unmasking", "records", unmasking.others_records, _BLIND),
     Attack("difference of the statistics", DEPARTED, departure.difference),
+    *(Attack(name, secret, run, outputs_only=True) for name, secret, run in _ON_THE_RESULT),
 )

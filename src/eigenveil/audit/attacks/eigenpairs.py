@@ -6,12 +6,11 @@ import numpy as np
 
 from eigenveil import vectors
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import outside
-from eigenveil.audit.attacks import covariance, unmasking
+from eigenveil.audit.algebra import Symmetric, outside
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import noise_over_doubt, products, rayleigh_ritz
 from eigenveil.audit.attacks.rounds import read_rounds
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.view import View
 from eigenveil.data.dataset import Floats
 
 _MARGIN = 100
@@ -60,16 +59,9 @@ def deflated_sequence(view: View) -> Floats | None:
     return np.array(found)
 
 
-@per_view
-def _completed(view: View) -> tuple[Floats, Floats] | None:
-    paper = view.setting.protocol.name == "paper"
-    others = covariance.from_all_rounds(view) if paper else unmasking.others_covariance(view)
-    return baseline.pooled_eigenpairs(view, others) if others else None
+def values_given(view: View, others: Symmetric) -> Floats:
+    return baseline.pooled_eigenpairs(view, others)[0]
 
 
-def completed_values(view: View) -> Floats | None:
-    return pairs[0] if (pairs := _completed(view)) else None
-
-
-def completed_vectors(view: View) -> Floats | None:
-    return pairs[1].T if (pairs := _completed(view)) else None
+def vectors_given(view: View, others: Symmetric) -> Floats:
+    return baseline.pooled_eigenpairs(view, others)[1].T

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eigenveil import vectors
-from eigenveil.audit.algebra import DENSE_SIDE, outside, span
+from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks import covariance, unmasking
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.view import NotApplicableError, View, per_view
@@ -20,7 +20,11 @@ def column_space(view: View) -> Floats | None:
     if view.setting.protocol.name == "paper":
         return covariance.product_span(view)
     others = unmasking.others_covariance(view)
-    return others.basis @ span(others.core, 1e-13, view.others_columns) if others else None
+    return span_given(view, others) if others else None
+
+
+def span_given(view: View, others: Symmetric) -> Floats:
+    return others.basis @ span(others.core, 1e-13, view.others_columns)
 
 
 def own_null_projection(view: View) -> Floats | None:
@@ -40,10 +44,16 @@ def own_null_projection(view: View) -> Floats | None:
 
 
 def membership(view: View) -> Callable[[Floats], Any] | None:
-    """A candidate is the others' if it lies in their column space."""
     basis = column_space(view)
-    if basis is None:
-        return None
+    return None if basis is None else _lies_in(basis)
+
+
+def membership_given(view: View, others: Symmetric) -> Callable[[Floats], Any]:
+    return _lies_in(span_given(view, others))
+
+
+def _lies_in(basis: Floats) -> Callable[[Floats], Any]:
+    """A candidate is the others' if it lies in their column space."""
 
     def test(candidates: Floats) -> Any:
         away = np.linalg.norm(outside(basis, candidates), axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from eigenveil.audit.findings import DEPARTED
-from eigenveil.audit.metrics import departure, matrices, rounds, subspaces
+from eigenveil.audit.metrics import departure, matrices, people, rounds, subspaces
 from eigenveil.audit.metrics.scale import Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
@@ -14,6 +14,8 @@ class Metric(NamedTuple):
     scale: Callable[[View, Truth], Scale]
     ceiling: float
     """The largest error that can count as a leak, however poor the baseline."""
+    gain: float = 2
+    """A leak also has at most the baseline's error over this."""
 
 
 METRICS = {
@@ -26,5 +28,7 @@ METRICS = {
     "null_space": Metric(subspaces.null_space, 0.5),
     "covariance": Metric(matrices.covariance, 0.5),
     "membership": Metric(subspaces.membership, 0.5),
+    "records": Metric(people.records, 1 - 1e-12, gain=1),  # one is enough
+    "participation": Metric(people.participation, 0.4),  # an AUC of 0.8
     DEPARTED: Metric(departure.departed_statistics, 0.01),
 }

@@ -14,6 +14,8 @@ class Scale:
     baseline: float
     worst: float = 1.0
     """The error of no estimate at all."""
+    figures: Callable[[float], dict[str, Any]] = lambda error: {}
+    """Further fields of the finding, given its error."""
 
 
 def relative(estimate: Floats, true: Floats) -> float:

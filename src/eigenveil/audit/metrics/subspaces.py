@@ -11,7 +11,6 @@ from eigenveil.audit.algebra import DENSE_SIDE, outside, span
 from eigenveil.audit.metrics.scale import Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.blocks import Block
 from eigenveil.data.dataset import Floats
 
 _CANDIDATES = 200
@@ -49,13 +48,14 @@ def membership(view: View, truth: Truth) -> Scale:
         raise NotApplicableError(
             "the others hold too many columns for a subspace to single any out"
         )
-    members = _some_columns(blocks, k)
+    most = max(1, min(_CANDIDATES, 2**20 // k))
+    members = truth.some_columns(view.others, most)
     if not members.size:
         raise NotApplicableError("the others' data is all zeros")
     noise = np.random.default_rng(0).normal(size=(k, members.shape[1] * _LOOKALIKES)) / math.sqrt(k)
     originals = np.repeat(members, _LOOKALIKES, axis=1)
     lookalikes = originals + _LOOKALIKE_NOISE * np.linalg.norm(originals, axis=0) * noise
-    candidates = np.hstack([members, lookalikes, _some_columns(view.blocks, k)])
+    candidates = np.hstack([members, lookalikes, truth.some_columns(view.parties, most)])
     order = np.random.default_rng(1).permutation(candidates.shape[1])
     candidates, is_member = candidates[:, order], order < members.shape[1]
 
@@ -88,12 +88,3 @@ def _guessed_spaces(view: View, rank: int) -> list[Floats]:
     guesses = (guess.core for guess in baseline.covariance_guesses(view))
     own = span(view.own_times(np.eye(k)), 1e-13)
     return [known, own, *(np.linalg.eigh(guess)[1][:, k - rank :] for guess in guesses)]
-
-
-def _some_columns(blocks: list[Block], k: int) -> Floats:
-    most = max(1, min(_CANDIDATES, 2**20 // k))
-    columns = np.zeros((k, 0))
-    for block in blocks:
-        wanted = min(block.shape[1], most - columns.shape[1])
-        columns = np.hstack([columns, block.combine(np.eye(block.shape[1], wanted))])
-    return columns[:, columns.any(axis=0)]

@@ -1,0 +1,101 @@
+"""Metrics for the secrets of single people: their records, and whether they took part."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eigenveil.audit import baseline
+from eigenveil.audit.findings import Groups
+from eigenveil.audit.metrics.scale import Scale
+from eigenveil.audit.truth import Truth
+from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.data.dataset import Floats
+
+CLOSE = 0.01
+"""A value counts as recovered when it is within this share of its column's deviation."""
+_MEMBERS = 1_000
+_VALUES = 2**22
+
+
+def records(view: View, truth: Truth) -> Scale:
+    """The error is the share of the others' records that were missed."""
+    by_samples = view.setting.data.split == "samples"
+    blocks = truth.blocks(view.others)
+    total = sum(block.shape[1] for block in blocks) if by_samples else view.setting.shared_side
+
+    def error(estimate: Floats | Groups) -> float:
+        if by_samples:
+            return 1 - _rows_found(view, truth, np.asarray(estimate, np.float64)) / total
+        true = np.hstack([piece for block in blocks for piece in block.columns()])
+        if isinstance(estimate, Groups):
+            return 1 - _grouped(true, estimate.labels) / total
+        return 1 - _values_found(true, np.asarray(estimate, np.float64)) / total
+
+    return Scale(error, 1.0, figures=lambda error: {"recovered": round(total * (1 - error))})
+
+
+def _rows_found(view: View, truth: Truth, rows: Floats) -> int:
+    everyone = truth.blocks(view.setting.parties)
+    count = sum(block.shape[1] for block in everyone)
+    mean = sum(block.combine(np.ones(block.shape[1])) for block in everyone) / count
+    squares = sum(
+        np.sum((piece.T - mean) ** 2, axis=0) for block in everyone for piece in block.columns()
+    )
+    deviation = np.where(squares > 0, np.sqrt(squares / count), np.inf)
+    adjustment = truth.of(view.others[0]).outputs.adjustment
+    assert adjustment
+    guesses = (adjustment.apply(rows.reshape(-1, len(deviation))) - mean) / deviation
+    if not len(guesses):
+        return 0
+    used, found = np.zeros(len(guesses), bool), 0
+    for block in truth.blocks(view.others):
+        for piece in block.columns():
+            for part in np.array_split(piece.T, 1 + piece.shape[1] * len(guesses) // _VALUES):
+                true = (part - mean) / deviation
+                apart = (true**2).sum(axis=1)[:, None] - 2 * true @ guesses.T + (guesses**2).sum(1)
+                near = apart <= CLOSE**2 * len(deviation)
+                found += int(near.any(axis=1).sum())
+                used |= near.any(axis=0)
+    return min(found, int(used.sum()))
+
+
+def _values_found(true: Floats, columns: Floats) -> int:
+    """People with a value recovered. A column may be shifted, scaled or negated."""
+    true, columns = (
+        (table - table.mean(axis=0))[:, table.std(axis=0) > 0] for table in (true, columns)
+    )
+    if len(true) < 8 or not true.size or not columns.size:  # any few numbers fit a line
+        return 0
+    true, columns = true / true.std(axis=0), columns / columns.std(axis=0)
+    correlations = true.T @ columns / len(true)
+    nearest = np.abs(correlations).argmax(axis=1)
+    guesses = columns[:, nearest] * np.sign(correlations[np.arange(len(nearest)), nearest])
+    right = np.abs(guesses - true) <= CLOSE
+    return int(right[:, right.mean(axis=0) >= 0.9].any(axis=1).sum())
+
+
+def _grouped(true: Floats, labels: np.ndarray) -> int:
+    """People put with others who all have the same values, if that is most people."""
+    kinds = np.unique(true, axis=0, return_inverse=True)[1].ravel()
+    labels = np.unique(labels, return_inverse=True)[1]
+    pairs = np.unique(np.column_stack([labels, kinds]), axis=0)
+    sizes, pure = np.bincount(labels), np.bincount(pairs[:, 0]) == 1
+    grouped = int(sizes[pure & (sizes > 1)].sum())
+    return grouped if 2 * grouped >= len(true) and kinds.any() else 0
+
+
+def participation(view: View, truth: Truth) -> Scale:
+    """The error is 2(1 − AUC). An outsider is a member who is taken out of the outputs again."""
+    pull, k = baseline.others_pull(view), view.setting.shared_side
+    if view.others_columns == 1:
+        raise NotApplicableError("the others have one record, so see the finding on records")
+    members = truth.some_columns(view.others, max(2, min(_MEMBERS, _VALUES // k)))
+    weights = pull.weights(members)
+    inside = np.broadcast_to((pull.total / pull.weight)[:, None], members.shape)
+    without = (pull.total[:, None] - members * weights) / (pull.weight - weights**2)
+
+    def error(test: Callable[[Floats, Floats], Floats]) -> float:
+        present, absent = test(members, inside)[:, None], test(members, without)
+        return float(2 - np.mean(present > absent) - np.mean(present >= absent))
+
+    return Scale(error, 1.0, figures=lambda error: {"auc": 1 - error / 2})
