@@ -103,8 +103,7 @@ def _true_columns(view: View, basis: Floats, vectors: Floats, images: Floats) ->
     """Among small whole-number combinations of the basis, the set that gives the mixtures."""
     count = basis.shape[1]
     covariance = np.cov(basis.T)
-    reach = range(-2, 3) if count < 5 else range(-1, 2)
-    tried = np.array([t for t in itertools.product(reach, repeat=count) if t > (0,) * count])
+    tried = np.array([t for t in itertools.product(range(-2, 3), repeat=count) if t > (0,) * count])
     tried = tried[np.gcd.reduce(tried, axis=1) == 1]
     variances = np.einsum("ti,ij,tj->t", tried, covariance, tried)
     shortest = np.argsort(variances, kind="stable")[: _CHOICES[count]]
