@@ -243,8 +243,9 @@ def _sighting(view: View, raw: dict[str, Floats], strands: Strands, hits: list[_
         cells[:, ~np.ptp(raw[party], axis=0).astype(bool)] = cells.any(axis=1, keepdims=True)
 
     if view.setting.data.split == "features":
-        count = sum(int(cells.sum()) for cells in seen.values())
-        what = f"{count:,} of {whose(parties)} values"
+        together = np.hstack(list(seen.values()))
+        count = int(together.any(axis=1).sum())
+        what = f"{together.sum():,} of {whose(parties)} values, from {count:,} of the records"
     elif count := sum(int(cells.all(axis=1).sum()) for cells in seen.values()):
         what = f"{count:,} of {whose(parties)} records"
     else:
