@@ -303,7 +303,8 @@ def test_nothing_is_seen_in_noise_or_in_other_rows_of_the_population(seed):
 
     run = quick(tables, settings, protocol=Planted(payload))
     assert not seen(run, "trent")
-    assert "records" not in seen(run, "p1")
+    # A party really is given the pooled matrix, but its own noise tells it nothing.
+    assert {sighting.place.kind for sighting in seen(run, "p1").values()} <= {"gram"}
 
 
 @pytest.mark.parametrize("name", ["wine", "iris", "breast_cancer", "digits"])
