@@ -1,6 +1,6 @@
 """What is measured beside what."""
 
-from benchmarks.harness import Comparison, Side
+from benchmarks.harness import ROOT, Comparison, Side
 
 
 def _peer(label: str, scheme: str, k: int, rounds: int, needs: str | None = None) -> Side:
@@ -45,6 +45,14 @@ def _eigenveil(label: str, *words: str) -> Side:
 def _wine(label: str, latency_ms: int) -> Side:
     words = ["--set", "seed=1", "--set", f"network.latency_ms={latency_ms}"]
     return _eigenveil(label, "run", "{root}/scenarios/wine.toml", *words)
+
+
+def _audit(name: str) -> Comparison:
+    sides = [
+        Side(label, "growth.audit_scenario", {"name": name}, release=release)
+        for label, release in (("the release", True), ("eigenveil", False))
+    ]
+    return Comparison(f"the audit of scenarios/{name}.toml, under simulated encryption", sides)
 
 
 _DIGITS = "{root}/scenarios/digits.toml"
@@ -103,6 +111,7 @@ COMPARISONS = {
             _eigenveil("audit", "audit", "run"),
         ],
     ),
+    **{f"audit:{path.stem}": _audit(path.stem) for path in sorted(ROOT.glob("scenarios/*.toml"))},
     "audit-growth": Comparison(
         "the audit at ten times the rounds",
         [Side(f"{n:,} rounds", "growth.audit", {"folder": str(n)}) for n in (500, 5000)],

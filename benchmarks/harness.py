@@ -1,5 +1,6 @@
 """Interleaved runs, each in a process of its own so that its peak memory is its own."""
 
+import functools
 import importlib
 import importlib.util
 import json
@@ -14,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+RELEASE = "58fe60d"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Side:
     function: str
     arguments: dict = field(default_factory=dict)
     needs: str | None = None
+    release: bool = False
+    """Whether it runs on the commit `RELEASE`, installed from this checkout's history."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,17 @@ def _spread(values: list[float], unit: str) -> str:
 
 def _run(side: Side, folder: str) -> dict:
     command = [sys.executable, "-m", __name__, folder, side.function, json.dumps(side.arguments)]
-    output = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
-    return json.loads(output.splitlines()[-1])
+    env = os.environ | ({"PYTHONPATH": _release().name} if side.release else {})
+    done = subprocess.run(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@functools.cache
+def _release() -> tempfile.TemporaryDirectory:
+    folder = tempfile.TemporaryDirectory()
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+    subprocess.run([*install, folder.name, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
+    return folder
 
 
 if __name__ == "__main__":

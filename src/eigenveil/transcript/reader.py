@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
@@ -39,6 +40,7 @@ class Transcript:
 
     def __init__(self, path: Path, keep_alive: object = None, limit: int | None = None) -> None:
         self.path = path
+        self._side = path.with_suffix(".bin")
         self._limit = limit
         self._keep_alive = keep_alive  # a temporary run folder goes when its `Run` does
 
@@ -69,8 +71,7 @@ class Transcript:
 
     def intact(self) -> Iterator[Event]:
         """The events, without their values, for as long as the side file holds their payloads."""
-        side = self.path.with_suffix(".bin")
-        size = side.stat().st_size if side.exists() else 0
+        size = self._side.stat().st_size if self._side.exists() else 0
 
         def checked(head: _Unparsed) -> Event | None:
             references = (r for raw in (head.values, head.details) for r in _REFERENCE.findall(raw))
@@ -120,10 +121,9 @@ class Transcript:
         return {key: self._resolved(item) for key, item in value.items()}
 
     def _payload(self, side: Side) -> Any:
-        path = self.path.with_suffix(".bin")
-        if _end(side) > path.stat().st_size:
-            raise ValueError(f"it points past the end of {path.name}")
-        with path.open("rb") as file:
+        with self._side.open("rb") as file:
+            if _end(side) > os.fstat(file.fileno()).st_size:
+                raise ValueError(f"it points past the end of {self._side.name}")
             file.seek(side.offset)
             data = file.read(_end(side) - side.offset)
         if side.type in _BIG:
