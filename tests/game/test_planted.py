@@ -70,6 +70,12 @@ def test_rows_at_a_random_offset_show_in_a_summary_if_they_stand_out():
     assert re.fullmatch(r"the [a-z ]+ of values", result.place.position)
 
 
+@pytest.mark.exhaustive
+def test_rows_at_a_random_offset_in_louder_noise_are_missed():
+    result = against(lambda rows, random: buried(rows / 5, random, 5000, random.integers(4900)), 60)
+    assert result.interval[0] <= 0.5
+
+
 def test_a_difference_in_spread_alone_is_found():
     random = np.random.default_rng(0)
     worlds = np.arange(240) % 2
