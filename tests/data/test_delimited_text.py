@@ -242,3 +242,13 @@ def test_a_csv_file_needs_no_heavy_library(tmp_path):
         "sys.exit(str(heavy & set(sys.modules)) if heavy & set(sys.modules) else 0)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("columns", [240, 300, 30_000])
+@pytest.mark.parametrize("delimiter", ["\t", ";", ","])
+def test_a_wide_file_with_spaces_in_its_labels(load, delimiter, columns):
+    table = np.random.default_rng(0).random((4, columns)).round(5)
+    rows = [["Sample name", *(f"V{i}" for i in range(columns))]]
+    rows += [[f"Mouse {17 + i}", *map(str, row)] for i, row in enumerate(table)]
+    dataset = load("\n".join(map(delimiter.join, rows)))
+    np.testing.assert_array_equal(dataset.holdings["alice"].values, table)

@@ -22,7 +22,9 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _SAMPLE_LINES = 60
-_SAMPLE_CHARACTERS = 2_000
+_SAMPLE_CHARACTERS = 2**20
+_FEWEST_LINES = 8
+_SAMPLE_CELLS = 300
 
 
 def read_delimited(source: Source, path: Path) -> Table:
@@ -35,11 +37,21 @@ def read_delimited(source: Source, path: Path) -> Table:
             f"{source.owner}."
         )
     text = _Text(source, path, encoding.name)
-    sample = [line[:_SAMPLE_CHARACTERS] for line in islice(text.content(), _SAMPLE_LINES)]
+    sample = list(_sample(text.content()))
     delimiter = _given_delimiter(source) or text.declared or _detect_delimiter(source, sample)
     has_marks = any(_may_hold_marks(line, delimiter) for line in text.lines())
     grid = Grid(partial(text.rows, delimiter), "line", None if has_marks else ".", delimiter != ";")
     return read_grid(source, grid)
+
+
+def _sample(lines: Iterator[str]) -> Iterator[str]:
+    """The first lines, each whole: the number of cells in a line is the best evidence there is."""
+    characters = 0
+    for number, line in enumerate(islice(lines, _SAMPLE_LINES), 1):
+        yield line
+        characters += len(line)
+        if number >= _FEWEST_LINES and characters > _SAMPLE_CHARACTERS:
+            return
 
 
 class _Text:
@@ -140,7 +152,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _count_numbers(rows: list[list[str]]) -> int:
-    return sum(kind_of(cell) is Kind.NUMBER for cells in rows for cell in cells)
+    return sum(kind_of(cell) is Kind.NUMBER for cells in rows for cell in cells[:_SAMPLE_CELLS])
 
 
 def _detect_delimiter(source: Source, sample: list[str]) -> str:
@@ -161,7 +173,7 @@ def _detect_delimiter(source: Source, sample: list[str]) -> str:
 def _is_spaced(lines: list[str], rival: str, rival_score: int) -> bool:
     """Whether white space divides the cells. It also occurs in text, so it must explain more."""
     rows = [cells for cells in _split(lines, " ") if len(cells) > 1 and _count_numbers([cells])]
-    texts = [cell for cells in rows for cell in cells if kind_of(cell) is Kind.TEXT]
+    texts = [cell for cells in rows for cell in cells[:_SAMPLE_CELLS] if kind_of(cell) is Kind.TEXT]
     if not rows or any(mark in cell for cell in texts for mark in _DELIMITERS):
         return False
     if rival_score:
