@@ -99,3 +99,9 @@ def test_mistakes_have_names():
         PrivatePCA(settings={"protocol.squarings": 1}, **QUICK).fit(deal(IRIS, 2))
     with pytest.warns(UserWarning, match="rank is 1"):
         PrivatePCA(2, **QUICK).fit([IRIS[:1], IRIS[1:2]])
+
+
+def test_nested_settings_do_not_cancel_the_parameters():
+    settings = {"protocol": {"tolerance": 1e-8}}
+    fitted = PrivatePCA(3, protocol="blind", settings=settings, **QUICK).fit(deal(IRIS, 2))
+    assert (fitted.run_.result.protocol, fitted.n_components_) == ("blind", 3)

@@ -140,3 +140,14 @@ def test_a_guessed_code_page_is_reported_where_it_matters(tmp_path, name, warned
     path = tmp_path / "scenario.toml"
     path.write_text(TEXT.replace("zoë", name).replace("sub/new", "b"), encoding="cp1252")
     assert any("not UTF-8" in warning for warning in make_plan(path).dataset.warnings) == warned
+
+
+def test_nested_and_dotted_settings_merge_with_each_other_and_the_file(load):
+    settings = {"protocol.name": "blind", "protocol": {"tolerance": 1e-8, "name": "blind"}}
+    options = load(TEXT, settings).protocol
+    assert (options.name, options.tolerance, options.decoy_rate) == ("blind", 1e-8, 0)
+
+
+def test_settings_that_disagree_are_refused(load):
+    with pytest.raises(InputError, match="name is given twice: as 'blind' and as 'paper'"):
+        load(TEXT, {"protocol.name": "blind", "protocol": {"name": "paper"}})

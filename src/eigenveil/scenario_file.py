@@ -19,8 +19,11 @@ from eigenveil.scenario import Scenario
 from eigenveil.text import byte_size, suggestion
 
 Document = dict[str, Any]
+KeyPath = tuple[str, ...]
 T = TypeVar("T")
 
+_BY_NAME = ("party",)
+"""Tables whose keys are the user's names, in which a dot is only a dot."""
 _TYPE_NAMES = {
     "`int`": "a whole number",
     "`float`": "a number",
@@ -70,11 +73,29 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key.strip(), {"True": True, "False": False}.get(value, value)
 
 
-def override(document: Document, settings: Mapping[str, Any]) -> Document:
-    """A copy with dotted keys set. None removes a key. A list takes a name or an index from 0."""
-    document = copy.deepcopy(document)
+def flattened(settings: Mapping[str, Any]) -> dict[KeyPath, Any]:
+    """Each single value by its path, whether the keys were dotted, nested or both."""
+    found: dict[KeyPath, Any] = {}
+
+    def add(path: KeyPath, value: Any) -> None:
+        if isinstance(value, Mapping):
+            for key, item in value.items():
+                add((*path, *([str(key)] if path[-1] in _BY_NAME else str(key).split("."))), item)
+        elif found.setdefault(path, value := _plain(value)) not in (value,):
+            raise InputError(
+                f"{'.'.join(path)} is given twice: as {found[path]!r} and as {value!r}"
+            )
+
     for key, value in settings.items():
-        *parents, last = str(key).split(".")
+        add(tuple(str(key).split(".")), value)
+    return found
+
+
+def override(document: Document, settings: Mapping[str, Any]) -> Document:
+    """A copy with these keys set. None removes a key. A list takes a name or an index from 0."""
+    document = copy.deepcopy(document)
+    for path, value in flattened(settings).items():
+        (*parents, last), key = path, ".".join(path)
         node: Any = document
         for part in parents:
             node = _entry(node, part, key) if isinstance(node, list) else node.setdefault(part, {})
@@ -85,7 +106,7 @@ def override(document: Document, settings: Mapping[str, Any]) -> Document:
         if value is None:
             node.pop(last, None)
         else:
-            node[last] = _plain(value)
+            node[last] = value
     return document
 
 
