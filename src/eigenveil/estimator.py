@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenveil.api import audit_run
-from eigenveil.data.blocks import Adjustment, make_block
-from eigenveil.data.dataset import Floats, Matrix
 from eigenveil.data.load import load_rows
 from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
+from eigenveil.matrix.blocks import Adjustment, make_block
+from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.simulation.blocking import block_on
 from eigenveil.simulation.notices import security_warnings
 from eigenveil.simulation.plan import Plan, make_plan

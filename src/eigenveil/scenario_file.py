@@ -13,7 +13,7 @@ import tomli_w
 from msgspec import inspect
 
 from eigenveil import limits
-from eigenveil.data.decoding import decode_text, detect_encoding
+from eigenveil.data.formats.decoding import decode_text, detect_encoding
 from eigenveil.errors import InputError
 from eigenveil.scenario import Scenario
 from eigenveil.text import byte_size, suggestion

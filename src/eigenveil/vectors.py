@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _TIE = 1e-6
 

@@ -14,7 +14,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from eigenveil import limits
-from eigenveil.data.decoding import decode_text
+from eigenveil.data.formats.decoding import decode_text
 from eigenveil.errors import InputError
 
 quick = settings(

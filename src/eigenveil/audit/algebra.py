@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 DENSE_SIDE = 512
 """Up to this side, matrices are written out in full."""

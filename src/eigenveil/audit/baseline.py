@@ -12,7 +12,7 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
 from eigenveil.audit.view import NotApplicableError, View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.statistics import needs_mean
 
 _BOUND_OVER_TRACE = 1.44

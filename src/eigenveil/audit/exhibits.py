@@ -14,7 +14,7 @@ from eigenveil.audit.metrics import matrices
 from eigenveil.audit.scoring import IMPLIED
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 TRUE, FROM_MESSAGES, FROM_RESULT = "true", "reconstructed", "from the result alone"
 CORNER = 64

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from eigenveil.audit.view import View
 from eigenveil.crypto.ring import Ring
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
 from eigenveil.text import people, suggestion
 from eigenveil.transcript.events import Event
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 Exact: TypeAlias = NDArray[Any]
 """An array of Python integers."""

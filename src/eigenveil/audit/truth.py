@@ -9,8 +9,8 @@ from eigenveil.audit.algebra import span, top_eigenpairs
 from eigenveil.audit.findings import Term
 from eigenveil.audit.view import UnrecordedError, View
 from eigenveil.crypto.ring import Ring
-from eigenveil.data.blocks import Block
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT, Setting
 from eigenveil.transcript.reader import Transcript
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from eigenveil.data.blocks import Adjustment, Block, make_block
-from eigenveil.data.dataset import Floats, Matrix
+from eigenveil.matrix.blocks import Adjustment, Block, make_block
+from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.scenario import TRENT, Setting
 from eigenveil.transcript.events import Event
 from eigenveil.transcript.reader import Transcript

@@ -1,27 +1,8 @@
 """What the readers hand to the simulator: each party's numbers, checked and lined up."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-Floats: TypeAlias = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Chunked:
-    """A matrix too large for memory. Each call of `chunks` reads it anew, in blocks of rows."""
-
-    shape: tuple[int, int]
-    chunks: Callable[[], Iterator[Floats]]
-
-
-Matrix: TypeAlias = "Floats | csr_array[np.float64] | Chunked"
+from eigenveil.matrix.types import Matrix
 
 
 @dataclass(frozen=True)

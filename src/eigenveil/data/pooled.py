@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from eigenveil.data.dataset import Chunked, Dataset, Floats, Matrix
-from eigenveil.data.moments import CONSTANT
+from eigenveil.data.dataset import Dataset
 from eigenveil.data.options import DataOptions
+from eigenveil.matrix.moments import CONSTANT
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 MOST_ENTRIES = 2**25
 

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from eigenveil import limits
-from eigenveil.data.dataset import Matrix
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import EigenveilError, InputError
+from eigenveil.matrix.types import Matrix
 from eigenveil.text import byte_size, listed, printable
 
 _LONGEST_QUOTE = 60

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 FORMAT = 2
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
 from eigenveil.folder import run
 from eigenveil.folder.files import write_bytes, write_csv, write_record
 from eigenveil.folder.records import Manifest, Result
+from eigenveil.matrix.types import Floats
 from eigenveil.text import byte_size
 
 # The result goes first, so that a half-cleared folder never looks complete.

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from eigenveil.data.dataset import Floats
 from eigenveil.game.moments import Moments, evidence
+from eigenveil.matrix.types import Floats
 
 Name = TypeVar("Name", bound=Hashable)
 Example = Mapping[Name, Floats] | Iterable[tuple[Name, Floats]]

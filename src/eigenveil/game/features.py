@@ -14,7 +14,7 @@ from eigenveil.audit.attacks import ATTACKS
 from eigenveil.audit.findings import Place
 from eigenveil.audit.numbers import arrays
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.transcript.events import END, Event
 
 Stream = tuple[str, str, str, str | None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 
 class Spread(NamedTuple):

@@ -10,12 +10,12 @@ from eigenveil import limits
 from eigenveil.audit.auditor import open_view
 from eigenveil.audit.findings import Place
 from eigenveil.crypto.generator import Generator
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
 from eigenveil.game.distinguisher import Distinguisher, Voter
 from eigenveil.game.features import Feature, describe
 from eigenveil.game.worlds import Worlds
+from eigenveil.matrix.types import Floats
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.notices import security_warnings
 from eigenveil.simulation.plan import Plan

@@ -15,9 +15,10 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.audit.algebra import outside, span
 from eigenveil.data import pooled
-from eigenveil.data.dataset import Dataset, Floats, Holding
+from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.options import DataOptions
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
 from eigenveil.simulation.plan import Plan
 
 JITTER = 1e-9

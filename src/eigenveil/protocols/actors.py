@@ -8,8 +8,8 @@ import numpy as np
 
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, PublicHalf, Scheme
-from eigenveil.data.blocks import Block, make_block
-from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.matrix.blocks import Block, make_block
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 from eigenveil.network.endpoint import Endpoint
 from eigenveil.protocols import statistics
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol

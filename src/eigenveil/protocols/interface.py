@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from eigenveil.crypto.generator import Generator
-from eigenveil.data.blocks import Block
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 from eigenveil.network.endpoint import Endpoint
 from eigenveil.protocols.sums import PartySums, TrentSums
 from eigenveil.scenario import Setting

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from eigenveil import vectors
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import MalformedError
+from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.interface import Arbitrator, Component, Party
 from eigenveil.scenario import TRENT

@@ -12,10 +12,10 @@ from fractions import Fraction
 import numpy as np
 
 from eigenveil.crypto.packing import Layout
-from eigenveil.data.blocks import Adjustment
-from eigenveil.data.dataset import Floats, Matrix
-from eigenveil.data.moments import CONSTANT, column_squares, column_sums
 from eigenveil.data.options import DataOptions
+from eigenveil.matrix.blocks import Adjustment
+from eigenveil.matrix.moments import CONSTANT, column_squares, column_sums
+from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
 

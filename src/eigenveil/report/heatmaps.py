@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.image import imsave
 
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.report.page import render, svg_address
 from eigenveil.text import printable
 

@@ -9,10 +9,10 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.audit.exhibits import FROM_MESSAGES, FROM_RESULT, TRUE
 from eigenveil.audit.findings import Audit, Exhibit
-from eigenveil.data.dataset import Floats
 from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
+from eigenveil.matrix.types import Floats
 from eigenveil.report import figures, page, scoreboard
 from eigenveil.report.heatmaps import heatmaps
 from eigenveil.report.summary import describe

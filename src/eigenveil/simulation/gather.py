@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eigenveil import vectors
-from eigenveil.data.dataset import Floats
 from eigenveil.folder.writing import Scores
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
 from eigenveil.scenario import TRENT

@@ -13,8 +13,9 @@ import numpy as np
 
 from eigenveil import limits
 from eigenveil.data import pooled
-from eigenveil.data.dataset import Chunked, Holding
+from eigenveil.data.dataset import Holding
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Chunked
 from eigenveil.scenario_file import convert, read_toml
 from eigenveil.simulation.plan import Plan, make_plan
 

@@ -11,7 +11,7 @@ from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import NOISE, Products, noise_over_doubt, products
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.view import View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _DECOY_SIDE = 128
 _MOST_DECOYS = 300

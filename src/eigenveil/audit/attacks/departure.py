@@ -3,7 +3,7 @@
 import numpy as np
 
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _KINDS = ("count", "present", "sum", "squares", "variance")
 

@@ -11,7 +11,7 @@ from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import noise_over_doubt, products, rayleigh_ritz
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _MARGIN = 100
 """How far above the noise a direction must stand to join the Ritz basis."""

@@ -11,8 +11,8 @@ from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, Scheme
 from eigenveil.crypto.packing import Layout, Packing
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import MalformedError
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import NORM, VECTOR, unit_of
 from eigenveil.protocols.sums import SCALAR
 from eigenveil.scenario import TRENT

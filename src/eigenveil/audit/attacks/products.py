@@ -18,7 +18,7 @@ from eigenveil.audit.attacks.rounds import Iteration, Round, read_rounds
 from eigenveil.audit.attacks.scales import exact_scales
 from eigenveil.audit.findings import Term
 from eigenveil.audit.view import View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import FRACTION
 from eigenveil.protocols.paper.padding import SMALLEST_SHARE
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from eigenveil.audit.attacks import plaintexts
 from eigenveil.audit.view import View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import FRACTION, unit_of
 
 

@@ -10,7 +10,7 @@ from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks import covariance, unmasking
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.view import NotApplicableError, View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _INSIDE = 1e-4
 

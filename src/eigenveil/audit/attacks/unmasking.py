@@ -14,7 +14,7 @@ from eigenveil.audit.attacks.openings import is_unmasked, residues
 from eigenveil.audit.attacks.plaintexts import first_bound
 from eigenveil.audit.view import View, per_view
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.blind.arithmetic import FRACTION
 
 

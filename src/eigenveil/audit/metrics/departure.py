@@ -7,8 +7,8 @@ import numpy as np
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
-from eigenveil.data.moments import column_squares, column_sums
+from eigenveil.matrix.moments import column_squares, column_sums
+from eigenveil.matrix.types import Floats
 
 
 def departed_statistics(view: View, truth: Truth) -> Scale:

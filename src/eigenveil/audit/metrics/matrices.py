@@ -11,7 +11,7 @@ from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _PROBES = 64
 _EIGENVALUES = 3

@@ -9,7 +9,7 @@ from eigenveil.audit.findings import Groups
 from eigenveil.audit.metrics.scale import Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 CLOSE = 0.01
 """A value counts as recovered when it is within this share of its column's deviation."""

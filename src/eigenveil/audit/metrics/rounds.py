@@ -11,7 +11,7 @@ from eigenveil.audit.findings import Anomaly, Term
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import SCALE_BITS
 
 _SCORED_ROUNDS = 10

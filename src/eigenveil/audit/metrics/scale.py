@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eigenveil import vectors
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 
 @dataclass(frozen=True)

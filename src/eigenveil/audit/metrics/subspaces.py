@@ -11,7 +11,7 @@ from eigenveil.audit.algebra import DENSE_SIDE, outside, span
 from eigenveil.audit.metrics.scale import Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _CANDIDATES = 200
 _LOOKALIKES = 9

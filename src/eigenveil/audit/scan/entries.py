@@ -12,7 +12,7 @@ from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import moments, per_truth, tables_of, whose
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _MOST_ENTRIES = 2**12
 

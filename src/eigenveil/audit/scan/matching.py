@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from eigenveil.audit.algebra import outside, span
 from eigenveil.audit.scan.strands import Strands
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import Indices
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Floats
 
 FALSE_ALARM = 1e-6
 """The chance, in one search of a view, that unrelated numbers are taken for a pattern."""

@@ -22,8 +22,8 @@ from eigenveil.audit.scan.tables import whose
 from eigenveil.audit.scoring import IMPLIED
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import Indices
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Floats
 
 _LOOSEST = 1e-5
 _SHARE_OF_TURN = 1e-4

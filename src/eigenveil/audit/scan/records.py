@@ -22,8 +22,8 @@ from eigenveil.audit.scan.tables import (
 )
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import Indices
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Floats
 
 _LOOKALIKE = 1e-4
 """The chance that some row from the same population comes as near as a noisy match."""

@@ -12,8 +12,8 @@ from eigenveil.audit.findings import Place
 from eigenveil.audit.numbers import arrays
 from eigenveil.audit.scan.readings import SHORTEST, readings
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import Indices
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Floats
 from eigenveil.transcript.events import Event
 
 MOST_VALUES = 2**23

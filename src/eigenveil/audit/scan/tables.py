@@ -10,10 +10,10 @@ import numpy as np
 
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import View
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import slice_rows
-from eigenveil.data.moments import CONSTANT
 from eigenveil.data.pooled import dense
+from eigenveil.matrix.moments import CONSTANT
+from eigenveil.matrix.selection import slice_rows
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.text import people
 

@@ -12,8 +12,8 @@ that protects, from whom.
 
 from eigenveil import limits
 from eigenveil.crypto.ring import ENTRY_BYTES
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.blind import arbitrator, party
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
 from eigenveil.scenario import Setting

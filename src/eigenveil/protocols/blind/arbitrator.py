@@ -5,7 +5,7 @@ from itertools import accumulate
 from eigenveil.crypto.generator import KEY_BYTES
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.blind import program
 from eigenveil.protocols.blind.dealer import Dealer

@@ -8,8 +8,8 @@ import numpy as np
 
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.data.blocks import Block
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.blind import program
 from eigenveil.protocols.blind.arithmetic import FRACTION

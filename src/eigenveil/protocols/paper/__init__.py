@@ -13,8 +13,8 @@ docs/protocols.md lists where this departs from the paper's text, and docs/claim
 
 from eigenveil import limits
 from eigenveil.crypto.packing import Packing
-from eigenveil.data.dataset import Floats
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
 from eigenveil.protocols.paper import arbitrator, party
 from eigenveil.protocols.paper.messages import VECTOR

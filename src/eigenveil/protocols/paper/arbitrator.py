@@ -3,7 +3,7 @@
 from functools import partial
 
 from eigenveil.crypto.integers import Integers
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.interface import Arbitrator
 from eigenveil.protocols.paper.disguises import Disguises, Real

@@ -8,7 +8,7 @@ import numpy as np
 
 from eigenveil.crypto.ciphers import Cipher, Numbers
 from eigenveil.crypto.generator import Generator
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import SCALE_BITS, VECTOR
 from eigenveil.scenario import Setting
 

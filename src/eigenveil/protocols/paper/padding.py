@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenveil.crypto.generator import Generator
-from eigenveil.data.blocks import Block
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 
 SMALLEST_SHARE = 0.25
 

@@ -8,7 +8,7 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.integers import Integers
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.interface import Component, Outcome, Party
 from eigenveil.protocols.paper.messages import FRACTION, NORM, VECTOR, Norm, Proceed, unit_of

@@ -14,7 +14,7 @@ from eigenveil.audit.algebra import Symmetric, span
 from eigenveil.audit.attacks.outputs.grid import decimal_steps, own_rows
 from eigenveil.audit.findings import Groups
 from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _MOST_COLUMNS = 6
 _MOST_VALUES = 2**22

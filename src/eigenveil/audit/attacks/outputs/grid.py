@@ -8,9 +8,9 @@ import numpy as np
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.view import NotApplicableError, View, WrongSeatError, per_view
-from eigenveil.data.blocks import Adjustment
-from eigenveil.data.dataset import Chunked, Floats
 from eigenveil.data.pooled import dense
+from eigenveil.matrix.blocks import Adjustment
+from eigenveil.matrix.types import Chunked, Floats
 
 _DECIMALS = 6
 _ROWS = 256

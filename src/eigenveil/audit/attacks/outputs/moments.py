@@ -14,7 +14,7 @@ from eigenveil.audit.algebra import DENSE_SIDE, Symmetric
 from eigenveil.audit.attacks.outputs.grid import Grid, grids
 from eigenveil.audit.lattices import Decoder, Problem
 from eigenveil.audit.view import NotApplicableError, UncheckedError, View, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 ROUNDING = 2e-16
 """Of an entry of C·v − λv, relative to the top eigenvalue."""

@@ -12,7 +12,7 @@ from eigenveil.audit import baseline
 from eigenveil.audit.algebra import outside, span
 from eigenveil.audit.attacks.outputs import records
 from eigenveil.audit.view import NotApplicableError, View, WrongSeatError
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT
 
 _LOOKUP = (

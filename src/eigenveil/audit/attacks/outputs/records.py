@@ -11,7 +11,7 @@ from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.attacks.outputs.grid import Grid, grids
 from eigenveil.audit.attacks.outputs.moments import exact_moments
 from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 
 _MOST_RECORDS = 64
 _SPARE_COLUMNS = 24

@@ -9,7 +9,7 @@ import numpy as np
 from eigenveil.audit.attacks.outputs.grid import decimal_steps, distinct_steps
 from eigenveil.audit.lattices import Decoder, Problem
 from eigenveil.audit.view import NotApplicableError, Published, View, WrongSeatError
-from eigenveil.data.dataset import Floats
+from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT
 
 MOST_ROWS = 5_000

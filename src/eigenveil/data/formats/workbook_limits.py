@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from xml.parsers import expat
 
 from eigenveil import limits
-from eigenveil.data.archives import check_expansion, unpacked_size
+from eigenveil.data.formats.archives import check_expansion, unpacked_size
 from eigenveil.data.table import Source, quoted
 
 _Handler = Callable[[str, dict[str, str]], None]

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.data.dataset import Chunked, Floats, Matrix
-from eigenveil.data.matrices import chunk_rows
+from eigenveil.matrix.selection import chunk_rows
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 
 class Block(ABC):

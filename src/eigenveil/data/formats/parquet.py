@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from eigenveil.data.cells import label_of
-from eigenveil.data.columns import assign_roles, name_key, report_left_out
-from eigenveil.data.dataset import Chunked, Floats, Matrix
-from eigenveil.data.frames import untyped_parser
-from eigenveil.data.matrices import blocks
-from eigenveil.data.parquet_file import KIND, Part, RowGroup, describe
-from eigenveil.data.parsing import Batch, ColumnParser
+from eigenveil.data.detection.cells import label_of
+from eigenveil.data.detection.column_roles import assign_roles, name_key, report_left_out
+from eigenveil.data.detection.numeric_columns import Batch, ColumnParser
+from eigenveil.data.formats.dataframes import untyped_parser
+from eigenveil.data.formats.parquet_file import KIND, Part, RowGroup, describe
 from eigenveil.data.table import Source, Table, quoted, quoted_list
+from eigenveil.matrix.selection import blocks
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 from eigenveil.text import printable
 
 _SUFFIXES = (".parquet", ".parq", ".pq")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from eigenveil.data.cells import Kind, is_blank, kind_of, label_of, read_either
-from eigenveil.data.columns import name_key
+from eigenveil.data.detection.cells import Kind, is_blank, kind_of, label_of, read_either
+from eigenveil.data.detection.column_roles import name_key
 from eigenveil.data.table import Source, quoted
 from eigenveil.errors import InputError
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil import limits
-from eigenveil.data.columns import name_key
-from eigenveil.data.dataset import Chunked, Floats, Matrix
-from eigenveil.data.matrices import Indices, blocks
+from eigenveil.data.detection.column_roles import name_key
 from eigenveil.data.table import Table, quoted
 from eigenveil.errors import InputError
+from eigenveil.matrix.selection import Indices, blocks
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 _ID_NAME = re.compile(
     r"(.*[ _.-])?id|index|idx|level_0|rowid|row[ _.]?(names?|number|no\.?)?|no\.|nr\.?|#"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from eigenveil.data.decoding import decode_text
+from eigenveil.data.formats.decoding import decode_text
 from eigenveil.errors import InputError
 
 TEXT = 'name = "Größe"\r\nseed = 7\r\n'

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eigenveil.data.columns import name_key
-from eigenveil.data.dataset import Floats
-from eigenveil.data.matrices import chunk_rows
-from eigenveil.data.parsing import ColumnParser
+from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.numeric_columns import ColumnParser
 from eigenveil.data.table import Source, quoted
+from eigenveil.matrix.selection import chunk_rows
+from eigenveil.matrix.types import Floats
 
 KIND = "a Parquet file"
 _BUFFER_BYTES = 2**16

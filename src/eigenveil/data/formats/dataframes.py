@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil.data.cells import label_of
-from eigenveil.data.columns import assign_roles, report_left_out
-from eigenveil.data.parsing import Batch, ColumnParser, find_mark
+from eigenveil.data.detection.cells import label_of
+from eigenveil.data.detection.column_roles import assign_roles, report_left_out
+from eigenveil.data.detection.numeric_columns import Batch, ColumnParser, find_mark
 from eigenveil.data.table import Source, Table, array_row, quoted
 
 

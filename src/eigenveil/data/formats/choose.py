@@ -48,15 +48,15 @@ def read_file(source: Source, path: Path) -> Table:
 def _read(source: Source, path: Path) -> Table:
     head = b"" if path.is_dir() else _head(source, path)
     if path.is_dir() or (head.startswith(b"PAR1") and not _is_text(head)):
-        from eigenveil.data.parquet import read_parquet
+        from eigenveil.data.formats.parquet import read_parquet
 
         return read_parquet(source, path)
     if head.startswith(b"\x93NUMPY"):
-        from eigenveil.data.array_files import read_npy
+        from eigenveil.data.formats.numpy_files import read_npy
 
         return read_npy(source, path)
     if head.removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
-        from eigenveil.data.array_files import read_matrix_market
+        from eigenveil.data.formats.matrix_market import read_matrix_market
 
         return read_matrix_market(source, path)
     if head.startswith(b"PK\x03\x04"):
@@ -67,7 +67,7 @@ def _read(source: Source, path: Path) -> Table:
     if path.suffix.lower() in _MARKED_SUFFIXES:
         raise source.error(f"it does not begin as a {path.suffix.lower()} file does.")
 
-    from eigenveil.data.delimited import read_delimited
+    from eigenveil.data.formats.delimited import read_delimited
 
     return read_delimited(source, path)
 
@@ -91,11 +91,11 @@ def _read_archive(source: Source, path: Path) -> Table:
     with source.reading("an xlsx or npz file"), zipfile.ZipFile(path) as archive:
         members = [name.lower() for name in archive.namelist()]
     if any(name.endswith("workbook.xml") for name in members):
-        from eigenveil.data.workbook import read_workbook
+        from eigenveil.data.formats.workbook import read_workbook
 
         return read_workbook(source, path)
     if members and all(name.endswith(".npy") for name in members):
-        from eigenveil.data.array_files import read_npz
+        from eigenveil.data.formats.numpy_files import read_npz
 
         return read_npz(source, path)
     raise source.error(

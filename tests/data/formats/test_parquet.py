@@ -9,11 +9,12 @@ import pyarrow.parquet as pq
 import pytest
 
 from eigenveil import limits
-from eigenveil.data import matrices, parquet_file
-from eigenveil.data.dataset import Chunked
+from eigenveil.data.formats import parquet_file
 from eigenveil.data.load import load_pool
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
+from eigenveil.matrix import selection
+from eigenveil.matrix.types import Chunked
 
 
 @pytest.fixture
@@ -69,7 +70,7 @@ def test_pandas_range_index_can_be_the_id(load, tmp_path):
 @pytest.mark.parametrize("short_group", [0, 100])
 def test_a_folder_is_aligned_and_filtered_lazily(load, write, monkeypatch, short_group):
     monkeypatch.setattr(parquet_file, "_SHORT_GROUP_ROWS", short_group)
-    monkeypatch.setattr(matrices, "CHUNK_BYTES", 32)
+    monkeypatch.setattr(selection, "CHUNK_BYTES", 32)
     write("bob/part-10.parquet", X=[5], y=[50])
     folder = write("bob/part-2.parquet", y=[10, None, 30, 40], x=[1.0, 2, 3, 4]).parent
     (folder / "_SUCCESS").touch()

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from eigenveil.data.cells import Mark, read_cell, read_either
-from eigenveil.data.dataset import Floats
+from eigenveil.data.detection.cells import Mark, read_cell, read_either
 from eigenveil.data.table import Source, quoted
 from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
 
 Batch = tuple[int, str, Sequence[object]]
 """Some consecutive cells of one column, after their first row's index and the column's name."""

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import cast
 
 from eigenveil import limits
-from eigenveil.data.cells import Kind, kind_of
-from eigenveil.data.decoding import detect_encoding
-from eigenveil.data.grid import Grid, read_grid
-from eigenveil.data.layout import Row
+from eigenveil.data.detection.cells import Kind, kind_of
+from eigenveil.data.detection.header_and_footer import Row
+from eigenveil.data.detection.rows import Grid, read_grid
+from eigenveil.data.formats.decoding import detect_encoding
 from eigenveil.data.table import Source, Table, quoted
 
 # A tie goes to the earliest: commas also occur inside numbers and prose.

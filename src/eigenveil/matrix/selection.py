@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.data.dataset import Chunked, Floats, Matrix
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 Indices: TypeAlias = NDArray[np.intp]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.data.cells import label_of
-from eigenveil.data.columns import assign_roles
-from eigenveil.data.dataset import Chunked, Floats, Matrix
-from eigenveil.data.frames import read_columns, read_frame
-from eigenveil.data.matrices import CHUNK_BYTES, chunk_rows, column, take_columns
+from eigenveil.data.detection.cells import label_of
+from eigenveil.data.detection.column_roles import assign_roles
+from eigenveil.data.formats.dataframes import read_columns, read_frame
 from eigenveil.data.table import Source, Table, array_row, counted
+from eigenveil.matrix.selection import CHUNK_BYTES, chunk_rows, column, take_columns
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 _LARGEST_DASK_BLOCK = 8 * CHUNK_BYTES
 

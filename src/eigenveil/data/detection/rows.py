@@ -9,12 +9,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from eigenveil.data.cells import Mark, is_blank, label_of
-from eigenveil.data.columns import Roles, assign_roles, report_left_out
-from eigenveil.data.dataset import Floats
-from eigenveil.data.layout import Layout, Row, extent, find_layout, is_footer
-from eigenveil.data.parsing import Batch, ColumnParser, find_mark, plain_numbers
+from eigenveil.data.detection.cells import Mark, is_blank, label_of
+from eigenveil.data.detection.column_roles import Roles, assign_roles, report_left_out
+from eigenveil.data.detection.header_and_footer import Layout, Row, extent, find_layout, is_footer
+from eigenveil.data.detection.numeric_columns import Batch, ColumnParser, find_mark, plain_numbers
 from eigenveil.data.table import Source, Table, counted, quoted
+from eigenveil.matrix.types import Floats
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 50_000

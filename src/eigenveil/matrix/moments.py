@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.data.dataset import Chunked, Floats, Matrix
-from eigenveil.data.matrices import blocks
+from eigenveil.matrix.selection import blocks
+from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 CONSTANT = 2.0**-44
 """A column whose deviation is below this share of its mean varies by rounding alone."""

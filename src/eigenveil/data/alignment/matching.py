@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from eigenveil.data.columns import made_up_names, name_key, nearest
-from eigenveil.data.dataset import Chunked
-from eigenveil.data.matrices import Indices
+from eigenveil.data.detection.column_roles import made_up_names, name_key, nearest
 from eigenveil.data.table import Table, counted, quoted, quoted_list
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Chunked
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 

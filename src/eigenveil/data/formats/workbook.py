@@ -9,12 +9,12 @@ from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from eigenveil.data.cells import Kind, is_blank, kind_of
-from eigenveil.data.columns import name_key
-from eigenveil.data.grid import Grid, read_grid
-from eigenveil.data.layout import Row
+from eigenveil.data.detection.cells import Kind, is_blank, kind_of
+from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.header_and_footer import Row
+from eigenveil.data.detection.rows import Grid, read_grid
+from eigenveil.data.formats.workbook_limits import WorkbookGuard
 from eigenveil.data.table import Source, Table, quoted, quoted_list
-from eigenveil.data.workbook_limits import WorkbookGuard
 
 _KIND = "an xlsx workbook"
 _SAMPLE_ROWS = 200

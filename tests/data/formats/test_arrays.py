@@ -11,9 +11,9 @@ import pytest
 from scipy import io as scipy_io
 from scipy import sparse
 
-from eigenveil.data import matrices
-from eigenveil.data.dataset import Chunked
 from eigenveil.errors import InputError
+from eigenveil.matrix import selection
+from eigenveil.matrix.types import Chunked
 
 BITS = np.array([[1, 0, 1], [0, 1, 1]])
 MARKET = "%%MatrixMarket matrix coordinate real general / "
@@ -178,7 +178,7 @@ def test_a_dataframes_index_can_align_rows(load):
 
 
 def test_a_dask_array_is_read_in_chunks(load, monkeypatch):
-    monkeypatch.setattr(matrices, "CHUNK_BYTES", 8 * 3 * 4)
+    monkeypatch.setattr(selection, "CHUNK_BYTES", 8 * 3 * 4)
     full = np.arange(60.0).reshape(20, 3)
     full[[3, 11], 1] = np.nan
     array = da.from_array(full, chunks=(7, 2))

@@ -1,0 +1,1 @@
+"""Checking the parties' tables, and lining them up with each other."""

@@ -1,0 +1,1 @@
+"""Finding the table in a file: its header and footer, its numbers, and what each column is for."""
