@@ -8,7 +8,7 @@ from benchmarks.harness import compare, hardware
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument(
-    "names", nargs="*", help=f"any of {', '.join(COMPARISONS)}, or a pattern; by default all"
+    "names", nargs="*", help=f"{', '.join(COMPARISONS)} or a pattern; by default all"
 )
 parser.add_argument("--repeats", type=int, default=3, help="interleaved runs of each side")
 arguments = parser.parse_args()

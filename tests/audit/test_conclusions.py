@@ -107,3 +107,12 @@ def test_a_plugin_does_not_become_known_by_borrowing_a_name():
     assert (
         eigenveil.audit_run(quick(TABLES, BLIND, protocol=Variant())).conclusion == "inconclusive"
     )
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(1, 100))]
+)
+def test_a_protocol_that_sends_only_noise_is_neither_leaked_nor_exposed(seed):
+    tables = deal(np.random.default_rng(seed).normal(size=(80, 7)) * np.arange(1, 8), 2)
+    run = quick(tables, {"seed": seed}, protocol=Planted(lambda me: me.random.normal(5000)))
+    assert eigenveil.audit_run(run, ["trent"]).conclusion == "inconclusive"

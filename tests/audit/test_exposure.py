@@ -142,7 +142,7 @@ def test_equal_rows_are_grouped_though_they_lie_on_no_grid():
 def test_participation_on_wide_data_agrees_with_real_outsiders(center):
     people = 3 + np.random.default_rng(0).normal(size=(480, 500))
     alice, bob, outsiders = np.split(people, [40, 80])
-    run, audit = attacked([alice, bob], BLIND | {"data.center": center})
+    _, audit = attacked([alice, bob], BLIND | {"data.center": center})
     finding = audit.finding("p1", "participation")
     assert (finding.verdict, audit.conclusion) == ("implied", "exposed")
 

@@ -136,7 +136,7 @@ def _sentence(view: View, finding: Finding, estimate: Any) -> str:
         return f"{who} {feat}."
     alone = f"a guess from the result gets {_reach(secret, baseline)}"
     if baseline >= 1:
-        alone = "the result tells nothing of it"
+        alone = "a guess from the result gets nowhere"
     if verdict == "leaked":
         return f"{who} {feat}; {alone}."
     return (
