@@ -15,6 +15,8 @@ class Holding:
 
     values: Matrix
     ids: tuple[str, ...] | None = None
+    labels: tuple[str, ...] | None = None
+    """Each row's `label_column`. It goes into this party's scores, and to no other actor."""
 
 
 @dataclass(frozen=True)

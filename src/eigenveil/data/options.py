@@ -16,6 +16,8 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     sheet: str | int | None = None
     id_column: str | None = None
     drop: tuple[str, ...] = ()
+    label_column: str | None = None
+    transpose: bool | None = None
 
 
 class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -27,3 +29,5 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     id_column: str | None = None
     drop: tuple[str, ...] = ()
     missing: Literal["error", "drop", "mean"] = "error"
+    label_column: str | None = None
+    transpose: bool = False
