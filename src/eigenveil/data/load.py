@@ -1,6 +1,6 @@
 """The way in: read each party's data, check it, and line it up with the others'."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Literal
 
 from eigenveil import limits
 from eigenveil.data.alignment import matching
-from eigenveil.data.alignment.assembly import assemble
+from eigenveil.data.alignment.assembly import assemble, holding, report_dropped
 from eigenveil.data.alignment.value_checks import survey
 from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key
@@ -40,7 +40,8 @@ def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions)
     _check_party_count(parties)
     source = Source(printable(str(path)), "under [pool]", read, options)
     whole = assemble({"pool": _read(source, path)}, options)
-    values, ids = whole.holdings["pool"].values, whole.holdings["pool"].ids
+    pool = whole.holdings["pool"]
+    values, ids, labels = pool.values, pool.ids, pool.labels
     by_rows = options.split == "samples"
     count = values.shape[0 if by_rows else 1]
     if count < parties:
@@ -50,9 +51,11 @@ def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions)
         )
     sizes = (count // parties + (index < count % parties) for index in range(parties))
     holdings = {
-        f"p{number}": Holding(slice_rows(values, start, stop), ids and ids[start:stop])
+        f"p{number}": Holding(
+            slice_rows(values, start, stop), ids and ids[start:stop], labels and labels[start:stop]
+        )
         if by_rows
-        else Holding(take_columns(values, range(start, stop)), ids)
+        else Holding(take_columns(values, range(start, stop)), ids, labels if number == 1 else None)
         for number, (start, stop) in enumerate(pairwise([0, *accumulate(sizes)]), 1)
     }
     return Dataset(whole.features, holdings, whole.warnings, whole.named)
@@ -65,12 +68,31 @@ def load_rows(
     missing: Literal["error", "mean"] = "error",
 ) -> Matrix:
     """New samples over `features`. Where both sides have names, other columns are ignored."""
+    return load_new_rows(data, features, named, ReadOptions(), DataOptions(missing=missing)).values
+
+
+def load_new_rows(
+    data: object,
+    features: tuple[str, ...],
+    named: bool,
+    read: ReadOptions,
+    options: DataOptions,
+    warn: Callable[[str], object] | None = None,
+) -> Holding:
+    """New samples over `features`, with their ids and labels if they have those columns.
+
+    The options may be the run's own, so a column that they name need not be there.
+    """
     only = frozenset(map(name_key, features)) if named else None
-    source = Source("X", "", ReadOptions(), DataOptions(missing=missing), only)
-    table = _read(source, data)
+    label = printable(str(data)) if isinstance(data, PathLike) else "X"
+    table = _read(Source(label, "", read, options, only), data)
     order = matching.column_order(table, features, named, "the fitted data")
-    survey(table)
-    return take_columns(table.values, order)
+    incomplete = survey(table).incomplete
+    report_dropped(table, incomplete, "")
+    if warn is not None:
+        for sentence in dict.fromkeys(table.source.warnings):
+            warn(sentence)
+    return holding(take_columns(table.values, order), table.ids, table.classes, incomplete)
 
 
 def _check_party_count(count: int) -> None:

@@ -50,6 +50,15 @@ class Source:
         return self.read.id_column or self.options.id_column
 
     @property
+    def label_column(self) -> str | None:
+        return self.read.label_column or self.options.label_column
+
+    @property
+    def transposed(self) -> bool:
+        """Whether the source has a row for each feature. Its reader turns it."""
+        return self.options.transpose if self.read.transpose is None else self.read.transpose
+
+    @property
     def by_position(self) -> bool:
         """Whether this party's rows will be matched with the others' by their order alone."""
         return self.options.split == "features" and not self.id_column
@@ -113,3 +122,5 @@ class Table:
     """The text and index columns that were left out. Their cells are kept if `by_position`."""
     place: Callable[[int], str] = array_row
     """Where a row of `values` lies in the source."""
+    classes: list[str] | None = None
+    """The cells of `label_column`, as text."""

@@ -74,9 +74,10 @@ def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Flo
     largest = np.full(len(lead.names), -1.0)
     for table, order in zip(tables, orders, strict=True):
         found = survey(table)
-        _report_dropped(table, found.incomplete, "")
+        report_dropped(table, found.incomplete, "")
         largest = np.maximum(largest, found.largest[order])
-        holdings.append(_holding(take_columns(table.values, order), table.ids, found.incomplete))
+        values = take_columns(table.values, order)
+        holdings.append(holding(values, table.ids, table.classes, found.incomplete))
     return lead.names, lead.named, holdings, largest
 
 
@@ -87,7 +88,7 @@ def _join(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floa
     surveys = [survey(table) for table in tables]
     gaps = []
     for table, order, found in zip(tables, orders, surveys, strict=True):
-        _report_dropped(table, found.incomplete, " at every party")
+        report_dropped(table, found.incomplete, " at every party")
         gaps.append(found.incomplete if order is None else np.argsort(order)[found.incomplete])
     dropped = np.unique(np.concatenate(gaps))
     if len(dropped) == tables[0].values.shape[0]:
@@ -102,14 +103,17 @@ def _join(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floa
     holdings, largest = [], []
     for table, order, found in zip(tables, orders, surveys, strict=True):
         values = table.values if order is None else reorder_rows(table.values, order)
-        holdings.append(_holding(values, ids, dropped))
+        classes = table.classes
+        if classes is not None and order is not None:
+            classes = [classes[row] for row in order]
+        holdings.append(holding(values, ids, classes, dropped))
         if len(dropped) > len(found.incomplete):  # Its largest values may have gone too.
             found = survey(Table(table.source, holdings[-1].values, table.names, False, []))
         largest.append(found.largest)
     return features, all(table.named for table in tables), holdings, np.concatenate(largest)
 
 
-def _report_dropped(table: Table, incomplete: Indices, where: str) -> None:
+def report_dropped(table: Table, incomplete: Indices, where: str) -> None:
     rows = table.values.shape[0]
     if len(incomplete) == rows:
         raise table.source.error(
@@ -123,8 +127,13 @@ def _report_dropped(table: Table, incomplete: Indices, where: str) -> None:
         )
 
 
-def _holding(values: Matrix, ids: Sequence[str] | None, dropped: Indices) -> Holding:
-    if ids is not None:
-        gone = set(dropped.tolist())
-        ids = tuple(label for row, label in enumerate(ids) if row not in gone)
-    return Holding(drop_rows(values, dropped), ids)
+def holding(
+    values: Matrix, ids: Sequence[str] | None, classes: Sequence[str] | None, dropped: Indices
+) -> Holding:
+    """The rows that stay, each with its id and its label."""
+    gone = set(dropped.tolist())
+    kept = (
+        None if cells is None else tuple(cell for row, cell in enumerate(cells) if row not in gone)
+        for cells in (ids, classes)
+    )
+    return Holding(drop_rows(values, dropped), *kept)

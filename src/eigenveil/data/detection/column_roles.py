@@ -43,6 +43,8 @@ class Roles:
     names: list[str]
     named: bool
     id: int | None = None
+    label: int | None = None
+    """The `label_column`, which may also be the id."""
     indexes: list[int] = field(default_factory=list)
     """Exported row indexes, which are never features."""
     candidates: list[int] = field(default_factory=list)
@@ -66,13 +68,16 @@ def assign_roles(
 
     dropped = {name_key(name) for name in (*source.options.drop, *source.read.drop)}
     id_key = name_key(source.id_column) if source.id_column else None
+    label_key = name_key(source.label_column) if source.label_column else None
     for position, name in enumerate(roles.names):
         key = name_key(name)
+        if key == label_key:
+            roles.label = position
         if key == id_key:
             if roles.id is not None:
                 raise source.error(f"two columns are called {quoted(name)}. Rename one.")
             roles.id = position
-        elif key in dropped:
+        elif key in dropped or key == label_key:
             continue
         elif (
             position in indexes

@@ -71,6 +71,7 @@ def read_columns(
             roles.names[c]: list(map(label_of, columns[c])) if source.by_position else ()
             for c in (*roles.indexes, *texts)
         },
+        classes=None if roles.label is None else list(map(label_of, columns[roles.label])),
     )
 
 

@@ -55,9 +55,13 @@ def read_memory(source: Source, data: Any) -> Table:
 def matrix_table(source: Source, values: Matrix) -> Table:
     """A matrix as a table, whose columns `drop` and `id_column` know as x1, x2 and so on."""
     roles = assign_roles(source, None, values.shape[1])
-    ids = None if roles.id is None else [label_of(cell) for cell in column(values, roles.id)]
+    ids, classes = (
+        None if c is None else [label_of(cell) for cell in column(values, c)]
+        for c in (roles.id, roles.label)
+    )
     names = [roles.names[c] for c in roles.candidates]
-    return Table(source, take_columns(values, roles.candidates), names, False, roles.names, ids)
+    features = take_columns(values, roles.candidates)
+    return Table(source, features, names, False, roles.names, ids, classes=classes)
 
 
 def check_sparse(source: Source, rows: int, columns: int, entries: int) -> None:

@@ -70,7 +70,10 @@ def read_parquet(source: Source, path: Path) -> Table:
         roles.names[c]: files.labels(c) if keep_labels else () for c in (*roles.indexes, *texts)
     }
     names = [roles.names[c] for c in features]
-    return Table(source, values, names, roles.named, present, ids, dict(labels), files.place)
+    classes = None if roles.label is None else files.labels(roles.label)
+    return Table(
+        source, values, names, roles.named, present, ids, dict(labels), files.place, classes
+    )
 
 
 def _list_folder(source: Source, folder: Path) -> list[Path]:
