@@ -1,6 +1,6 @@
 """The way in: read each party's data, check it, and line it up with the others'."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from eigenveil.data.alignment import matching
 from eigenveil.data.alignment.assembly import assemble, holding, report_dropped
 from eigenveil.data.alignment.value_checks import survey
 from eigenveil.data.dataset import Dataset, Holding
-from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.column_roles import name_key, spelling
 from eigenveil.data.formats.choose import read_file
 from eigenveil.data.formats.in_memory import read_memory
 from eigenveil.data.options import DataOptions, ReadOptions
@@ -27,12 +27,33 @@ def load_parties(
 ) -> Dataset:
     """Each party's data, given as a path or in memory, under the party's name."""
     _check_party_count(len(sources))
-    tables = {}
-    for name, (data, read) in sources.items():
+
+    def read_party(name: str, spared: Sequence[str] = ()) -> Table:
+        data, read = sources[name]
         party = f"party {quoted(name)}"
         label = printable(str(data)) if isinstance(data, PathLike) else party
-        tables[name] = _read(Source(label, f"for {party}", read, options), data)
+        return _read(Source(label, f"for {party}", read, options, spared=spared), data)
+
+    tables = {name: read_party(name) for name in sources}
+    for name, spared in _wrongly_claimed(tables, options).items():
+        tables[name] = read_party(name, spared)
     return assemble(tables, options)
+
+
+def _wrongly_claimed(tables: Mapping[str, Table], options: DataOptions) -> dict[str, list[str]]:
+    """Features that a party lost to a key under [data] whose name differs from theirs in case.
+
+    With drop = ["Dl"], a party that has only "dl" keeps it if it is a feature at another party.
+    """
+    keys = {name_key(name) for name in (*options.drop, options.label_column) if name}
+    if not keys or options.split != "samples":
+        return {}
+    kept = {spelling(n) for table in tables.values() for n in table.names if name_key(n) in keys}
+    lost = {
+        party: kept.intersection(map(spelling, table.present)) - set(map(spelling, table.names))
+        for party, table in tables.items()
+    }
+    return {party: sorted(names) for party, names in lost.items() if names}
 
 
 def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions) -> Dataset:
@@ -83,9 +104,9 @@ def load_new_rows(
 
     The options may be the run's own, so a column that they name need not be there.
     """
-    only = frozenset(map(name_key, features)) if named else None
+    only = features if named else None
     label = printable(str(data)) if isinstance(data, PathLike) else "X"
-    table = _read(Source(label, "", read, options, only), data)
+    table = _read(Source(label, "", read, options, only, spared=only or ()), data)
     order = matching.column_order(table, features, named, "the fitted data")
     incomplete = survey(table).incomplete
     report_dropped(table, incomplete, "")

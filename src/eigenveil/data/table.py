@@ -41,9 +41,13 @@ class Source:
     """Ends a sentence that says where a key goes: "for party 'bob'". Empty if no key applies."""
     read: ReadOptions
     options: DataOptions
-    only: frozenset[str] | None = None
-    """If given, the keys of the only named columns that are wanted."""
+    only: Sequence[str] | None = None
+    """If given, the only named columns that are wanted."""
     warnings: list[str] = field(default_factory=list)
+    spared: Sequence[str] = ()
+    """Names known to be features, which a key that is spelled otherwise must not claim."""
+    numbered: bool = False
+    """Set once the columns turn out to be labelled 0, 1, 2 and so on, in place of names."""
 
     @property
     def id_column(self) -> str | None:

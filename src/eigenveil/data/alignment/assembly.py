@@ -1,12 +1,15 @@
 """From the parties' tables to one data set: stacked by samples, or joined by features."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eigenveil import limits
 from eigenveil.data.alignment import matching
-from eigenveil.data.alignment.value_checks import check_magnitudes, survey, warn_of_lookalikes
+from eigenveil.data.alignment.joined_names import joined_names
+from eigenveil.data.alignment.lookalikes import warn_of_lookalikes
+from eigenveil.data.alignment.value_checks import check_magnitudes, survey
 from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key, nearest
 from eigenveil.data.options import DataOptions
@@ -20,8 +23,8 @@ from eigenveil.text import listed
 def assemble(tables: dict[str, Table], options: DataOptions) -> Dataset:
     ordered = list(tables.values())
     _check_named_columns(ordered, options)
-    line_up = _stack if options.split == "samples" else _join
-    features, named, holdings, largest = line_up(ordered)
+    lined_up = _stack(ordered) if options.split == "samples" else _join(tables)
+    features, named, holdings, largest = lined_up
     label = listed(dict.fromkeys(table.source.label for table in ordered), most=3)
     if len(features) > limits.COLUMNS or sum(h.values.shape[0] for h in holdings) > (
         limits.ROWS * (1 if options.split == "samples" else len(holdings))
@@ -38,7 +41,7 @@ def assemble(tables: dict[str, Table], options: DataOptions) -> Dataset:
 
 
 def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:
-    """Refuse a `drop` or an `id_column` that names nothing, since it is probably a typing slip."""
+    """Refuse a key that names no column, since it is probably a typing slip."""
     everywhere = [name for table in tables for name in table.present]
     known = set(map(name_key, everywhere)) if options.drop else set()
     for name in options.drop:
@@ -60,11 +63,23 @@ def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:
             lack = f"it has no column {quoted(source.id_column)} for id_column."
             if source.read.id_column or all(other.ids is None for other in tables):
                 raise source.error(f"{lack} {nearest(source.id_column, table.present)}")
-            source.warn(f"{lack} Its rows go without labels.")
+            source.warn(f"{lack} Its rows go without ids.")
+        if source.label_column and table.classes is None:
+            lack = f"it has no column {quoted(source.label_column)} for label_column."
+            if source.read.label_column:
+                raise source.error(f"{lack} {nearest(source.label_column, table.present)}")
+            if all(other.classes is None for other in tables):
+                raise InputError(
+                    f"label_column under [data] names {quoted(source.label_column)}, but no party "
+                    f"has such a column. {nearest(source.label_column, everywhere)}"
+                )
+            if options.split == "samples":
+                source.warn(f"{lack} Its rows go without labels.")
 
 
 def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floats]:
     """A sample split: the same columns everywhere, as the first party with names has them."""
+    matching.restore_numbers(tables)
     lead = next((table for table in tables if table.named), tables[0])
     orders = [
         matching.column_order(t, lead.names, lead.named, lead.source.label, lead.labels)
@@ -81,10 +96,11 @@ def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Flo
     return lead.names, lead.named, holdings, largest
 
 
-def _join(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floats]:
+def _join(parties: dict[str, Table]) -> tuple[list[str], bool, list[Holding], Floats]:
     """A feature split: the same rows everywhere, so a row that one party drops, all drop."""
-    features = matching.joined_names(tables)
+    tables = list(parties.values())
     orders = matching.row_orders(tables)
+    features = joined_names(parties, orders)
     surveys = [survey(table) for table in tables]
     gaps = []
     for table, order, found in zip(tables, orders, surveys, strict=True):
@@ -106,7 +122,8 @@ def _join(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floa
         classes = table.classes
         if classes is not None and order is not None:
             classes = [classes[row] for row in order]
-        holdings.append(holding(values, ids, classes, dropped))
+        names = tuple(table.names) if table.named else None
+        holdings.append(replace(holding(values, ids, classes, dropped), names=names))
         if len(dropped) > len(found.incomplete):  # Its largest values may have gone too.
             found = survey(Table(table.source, holdings[-1].values, table.names, False, []))
         largest.append(found.largest)
@@ -132,8 +149,8 @@ def holding(
 ) -> Holding:
     """The rows that stay, each with its id and its label."""
     gone = set(dropped.tolist())
-    kept = (
+    kept_ids, kept_classes = (
         None if cells is None else tuple(cell for row, cell in enumerate(cells) if row not in gone)
         for cells in (ids, classes)
     )
-    return Holding(drop_rows(values, dropped), *kept)
+    return Holding(drop_rows(values, dropped), kept_ids, kept_classes)

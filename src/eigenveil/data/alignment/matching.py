@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from eigenveil.data.detection.column_roles import made_up_names, name_key, nearest
+from eigenveil.data.detection.column_roles import name_key, nearest, spelling
 from eigenveil.data.table import Table, counted, quoted, quoted_list
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Chunked
@@ -17,13 +17,23 @@ def check_names(table: Table) -> None:
     """Refuse two features that cannot be told apart."""
     seen: dict[str, str] = {}
     for name in table.names:
-        key = name_key(name)
+        key = spelling(name)
         if key in seen:
             raise table.source.error(
-                f"two columns have the same name, {quoted(seen[key])} and {quoted(name)} (case "
-                f"and padding do not count). Rename one, or {table.source.drop_advice(name)}."
+                f"two columns have the same name, {quoted(seen[key])} and {quoted(name)} "
+                f"(padding does not count). Rename one, or {table.source.drop_advice(name)}."
             )
         seen[key] = name
+
+
+def restore_numbers(tables: Sequence[Table]) -> None:
+    """Give columns labelled 0, 1, 2 their labels back if another party has some of those too."""
+    named = {name for table in tables if table.named for name in table.names}
+    for table in tables:
+        if table.source.numbered:
+            labels = [str(int(name[1:]) - 1) for name in table.names]  # They are x1, x2, x3.
+            if not named.isdisjoint(labels):
+                table.names, table.named = labels, True
 
 
 def column_order(
@@ -39,6 +49,8 @@ def column_order(
                 + (f". Check header and drop {source.owner}" if source.owner else "")
                 + f"{_split_advice(table)}."
             )
+        if table.named and set(table.names) == set(map(str, range(len(features)))):
+            return np.argsort(list(map(int, table.names))).tolist()
         if named:
             source.warn(
                 f"its columns have no names, so they are taken to be {quoted_list(features)}, in "
@@ -46,12 +58,13 @@ def column_order(
             )
         return list(range(len(features)))
 
-    positions = {name_key(name): position for position, name in enumerate(table.names)}
-    wanted = {name_key(name): name for name in features}
-    lacking = [name for key, name in wanted.items() if key not in positions]
-    extra = [name for name in table.names if name_key(name) not in wanted]
+    pairs = _pair_names(features, table.names)
+    lacking = [name for slot, name in enumerate(features) if slot not in pairs]
+    paired = set(pairs.values())
+    extra = [name for position, name in enumerate(table.names) if position not in paired]
     if not (lacking or extra):
-        return [positions[key] for key in wanted]
+        return [pairs[slot] for slot in range(len(features))]
+    wanted, unwanted = set(map(name_key, lacking)), set(map(name_key, extra))
     causes = []
     if lacking:
         causes.append(f"it lacks {quoted_list(lacking)}, which {other} has")
@@ -63,7 +76,7 @@ def column_order(
         advice = "Give it the same columns"
     elif texts:
         advice = f"Its column {quoted(texts[0])} holds no numbers. Correct that, or use drop"
-    elif unread := [name for name in left_out if name_key(name) in positions]:
+    elif unread := [name for name in left_out if name_key(name) in unwanted]:
         advice = f"There, column {quoted(unread[0])} holds no numbers. Correct that, or use drop"
     elif len(lacking) == len(features):
         advice += _split_advice(table)
@@ -72,33 +85,30 @@ def column_order(
     raise source.error(f"{'; '.join(causes)}. {advice}.")
 
 
+def _pair_names(features: Sequence[str], names: Sequence[str]) -> dict[int, int]:
+    """Each feature's place in `names`: by its spelling, or in any case if that leaves no doubt."""
+    pairs: dict[int, int] = {}
+    for key in (spelling, name_key):
+        paired = set(pairs.values())
+        sides: dict[str, tuple[list[int], list[int]]] = {}
+        for side, (labels, done) in enumerate(((features, pairs.keys()), (names, paired))):
+            for position, label in enumerate(labels):
+                if position not in done:
+                    sides.setdefault(key(label), ([], []))[side].append(position)
+        pairs.update((a[0], b[0]) for a, b in sides.values() if len(a) == len(b) == 1)
+    return pairs
+
+
 def _split_advice(table: Table) -> str:
     if not table.source.owner:
         return ""
-    return '. If the parties hold different features, set split = "features" under [data]'
-
-
-def joined_names(tables: Sequence[Table]) -> list[str]:
-    """The features of a feature split, side by side. No two parties may hold the same one."""
-    features: list[str] = []
-    holders: dict[str, Table] = {}
-    taken = {name_key(name) for table in tables if table.named for name in table.names}
-    for table in tables:
-        names = table.names
-        if not table.named and len(tables) > 1:
-            names = made_up_names(len(names), first=len(features))
-            while not taken.isdisjoint(names):
-                names = [f"{name}'" for name in names]
-        if shared := [name for name in names if name_key(name) in holders]:
-            raise table.source.error(
-                f"it has {quoted_list(shared)}, as {holders[name_key(shared[0])].source.label} "
-                "does, but in a feature split each column has one holder. Set "
-                f"id_column = {quoted(shared[0])} under [data] if that labels the rows, or "
-                f"{table.source.drop_advice(shared[0])}."
-            )
-        holders.update(dict.fromkeys(map(name_key, names), table))
-        features += names
-    return features
+    turn = "a sample, set transpose = false"
+    if not table.source.transposed:
+        turn = "a feature, such as a gene, and each column a sample, set transpose = true"
+    return (
+        f". If each row is {turn} under [data]. If instead the parties hold different features "
+        'of the same samples, set split = "features" there'
+    )
 
 
 def row_orders(tables: Sequence[Table]) -> list[Indices | None]:
@@ -171,18 +181,21 @@ def _check_positions(table: Table, first: Table) -> None:
             "feature split every party needs the same rows; with id_column under [data], those "
             "that differ are named."
         )
+    by_name = {name_key(name): others for name, others in first.labels.items()}
+    by_cells = {frozenset(others) for others in first.labels.values()}
+    in_order = {tuple(others) for others in first.labels.values()}
     for name, labels in table.labels.items():
-        for other_name, others in first.labels.items():
-            if not (labels and others) or labels == others:
-                continue
-            distinct = set(labels)
-            # Two tools may number the same rows differently, but names have to agree.
-            are_names = name_key(name) == name_key(other_name) and not any(
-                all(map(str.isdigit, side)) for side in (labels, others)
+        distinct = frozenset(labels)
+        if len(distinct) < rows:
+            continue
+        others = by_name.get(name_key(name), ())
+        # Two tools may number the same rows differently, but names have to agree.
+        are_names = not any(all(map(str.isdigit, side)) for side in (labels, others))
+        if (labels != others and (are_names or distinct == set(others))) or (
+            distinct in by_cells and tuple(labels) not in in_order
+        ):
+            raise table.source.error(
+                f"its row labels in {quoted(name)} differ from those of {first.source.label}, "
+                f"so the rows cannot be matched by position. Set id_column = {quoted(name)} "
+                f"to match them by label, or {table.source.drop_advice(name)}."
             )
-            if len(distinct) == rows and (are_names or distinct == set(others)):
-                raise table.source.error(
-                    f"its row labels in {quoted(name)} differ from those of {first.source.label}, "
-                    f"so the rows cannot be matched by position. Set id_column = {quoted(name)} "
-                    f"to match them by label, or {table.source.drop_advice(name)}."
-                )

@@ -1,6 +1,5 @@
-"""Checking one party's values in a single pass: their range, their gaps, and signs of trouble."""
+"""Checking one party's values in a single pass: their range and their gaps."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,17 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil import limits
-from eigenveil.data.detection.column_roles import name_key
 from eigenveil.data.table import Table, quoted
 from eigenveil.errors import InputError
 from eigenveil.matrix.selection import Indices, blocks
-from eigenveil.matrix.types import Chunked, Floats, Matrix
-
-_ID_NAME = re.compile(
-    r"(.*[ _.-])?id|index|idx|level_0|rowid|row[ _.]?(names?|number|no\.?)?|no\.|nr\.?|#"
-)
-_LEAST_COUNTER_ROWS = 10
-_LEAST_TOTALLED_ROWS = 4
+from eigenveil.matrix.types import Chunked, Floats
 
 
 @dataclass(frozen=True)
@@ -121,33 +113,3 @@ def check_magnitudes(
             f"{'each column' if standardize else 'the data'} must reach "
             f"{limits.SMALLEST_MAGNITUDE:g} unless it is all zero. Rescale it."
         )
-
-
-def warn_of_lookalikes(table: Table) -> None:
-    """Point out a feature that looks like a row number, and a last row that looks like a total."""
-    source, values = table.source, table.values
-    for position, name in enumerate(table.names if table.named else ()):
-        if _ID_NAME.fullmatch(name_key(name)) or (position == 0 and _counts_rows(values)):
-            source.warn(
-                f"column {quoted(name)} looks like a row label but is used as a feature. If it is "
-                f"a label, set id_column = {quoted(name)} or {source.drop_advice(name)}."
-            )
-    if not table.named and _counts_rows(values):
-        name = table.names[0]
-        source.warn(
-            f"column {quoted(name)} counts the rows but is used as a feature. If it is a row "
-            f"index, {source.drop_advice(name)}."
-        )
-    if isinstance(values, np.ndarray) and len(values) >= _LEAST_TOTALLED_ROWS:
-        last, sums = values[-1], values[:-1].sum(axis=0)
-        if np.count_nonzero(last) > 1 and np.allclose(last, sums, rtol=1e-6, atol=0):
-            source.warn(
-                f"{table.place(len(values) - 1)} is the sum of the rows above it but is used as a "
-                "sample. If it is a total, delete it."
-            )
-
-
-def _counts_rows(values: Matrix) -> bool:
-    if not isinstance(values, np.ndarray) or len(values) < _LEAST_COUNTER_ROWS:
-        return False
-    return bool(values[0, 0] % 1 == 0 and (np.diff(values[:, 0]) == 1).all())

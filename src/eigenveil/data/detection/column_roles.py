@@ -1,9 +1,10 @@
-"""What each column is for: a feature, the id, an exported row index, or nothing."""
+"""What each column is for: a feature, the id, the label, an exported row index, or nothing."""
 
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from eigenveil.data.table import Source, quoted, quoted_list
 from eigenveil.text import suggestion
@@ -11,14 +12,45 @@ from eigenveil.text import suggestion
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 # The names that pandas, readr and Dask give to a row index that had none.
 _INDEX_NAME = re.compile(r"unnamed: ?0(\.\d+)*|\.\.\.1|__index_level_\d+__|__null_dask_index__")
+_ID_NAME = re.compile(
+    r"(.*[ _.-])?id|[fi]id|index|idx|level_0|rowid|row[ _.]?(names?|number|no\.?)?|no\.|nr\.?|#"
+)
+# PLINK starts a row with the family's and the person's ids. A .raw file goes on with the pedigree.
+_PLINK_IDS = frozenset({"fid", "#fid", "iid", "#iid", "sid"})
+_PLINK_PEDIGREE = frozenset({"pat", "mat", "sex", "phenotype"})
 _SUGGESTED_FROM = 2_000
+
+
+def spelling(name: str) -> str:
+    """A name without its padding and invisible characters."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name.translate(_INVISIBLE))
+    return " ".join(name.split())
 
 
 def name_key(name: str) -> str:
     """What two spellings of one name share, whatever their case and padding."""
-    if not name.isascii():
-        name = unicodedata.normalize("NFC", name.translate(_INVISIBLE))
-    return " ".join(name.casefold().split())
+    return spelling(name).casefold()
+
+
+def is_id_name(name: str) -> bool:
+    return _ID_NAME.fullmatch(name_key(name)) is not None
+
+
+class NameIndex:
+    """Finds columns by name: those spelled just so, or else those that differ only in case."""
+
+    def __init__(self, names: Iterable[str], spared: Collection[str] = ()) -> None:
+        """A name whose spelling is in `spared` is found by that spelling alone."""
+        self._exact: dict[str, list[int]] = {}
+        self._loose: dict[str, list[int]] = {}
+        for position, name in enumerate(map(spelling, names)):
+            self._exact.setdefault(name, []).append(position)
+            if name not in spared:
+                self._loose.setdefault(name.casefold(), []).append(position)
+
+    def find(self, name: str) -> list[int]:
+        return self._exact.get(spelling(name)) or self._loose.get(name_key(name), [])
 
 
 def made_up_names(count: int, first: int = 0) -> list[str]:
@@ -46,7 +78,7 @@ class Roles:
     label: int | None = None
     """The `label_column`, which may also be the id."""
     indexes: list[int] = field(default_factory=list)
-    """Exported row indexes, which are never features."""
+    """Exported row indexes and PLINK's leading columns, which are never features."""
     candidates: list[int] = field(default_factory=list)
     """Features, unless they turn out to hold text."""
     nameless: set[int] = field(default_factory=set)
@@ -66,32 +98,66 @@ def assign_roles(
         for position in roles.nameless:
             roles.names[position] = f"column {position + 1}"
 
-    dropped = {name_key(name) for name in (*source.options.drop, *source.read.drop)}
-    id_key = name_key(source.id_column) if source.id_column else None
-    label_key = name_key(source.label_column) if source.label_column else None
+    spared = set(map(spelling, source.spared))
+    dropped = _apply_keys(source, roles, spared)
+    wanted = None
+    if roles.named and source.only is not None:
+        index = NameIndex(roles.names)
+        wanted = {c for name in source.only for c in index.find(name)}
+    plink = _plink_columns(roles.names)
     for position, name in enumerate(roles.names):
-        key = name_key(name)
-        if key == label_key:
-            roles.label = position
-        if key == id_key:
-            if roles.id is not None:
-                raise source.error(f"two columns are called {quoted(name)}. Rename one.")
-            roles.id = position
-        elif key in dropped or key == label_key:
+        if position in (roles.id, roles.label) or position in dropped:
             continue
-        elif (
+        if (
             position in indexes
-            or _INDEX_NAME.fullmatch(key)
+            or _INDEX_NAME.fullmatch(name_key(name))
             or (position == 0 and position in roles.nameless)
+            or (position in plink and spelling(name) not in spared)
         ):
             roles.indexes.append(position)
         else:
             roles.candidates.append(position)
 
-    _unname_numbered(roles)
-    if roles.named and source.only is not None:
-        roles.candidates = [c for c in roles.candidates if name_key(roles.names[c]) in source.only]
+    if not wanted:
+        _unname_numbered(roles)
+    source.numbered = header is not None and not roles.named
+    if roles.named and wanted is not None:
+        roles.candidates = [c for c in roles.candidates if c in wanted]
     return roles
+
+
+def _apply_keys(source: Source, roles: Roles, spared: Collection[str]) -> set[int]:
+    """Find the id and the label, and return the columns to drop."""
+    drop = (*source.options.drop, *source.read.drop)
+    if not (drop or source.id_column or source.label_column):
+        return set()
+    index = NameIndex(roles.names, spared)
+
+    def find(key: str, name: str | None) -> list[int]:
+        found = index.find(name) if name else []
+        spellings = dict.fromkeys(spelling(roles.names[c]) for c in found)
+        if len(spellings) > 1:
+            raise source.error(
+                f"{key} names {quoted(name)}, which could be any of {quoted_list(spellings)}. "
+                "Spell it as the column does, with the same capitals."
+            )
+        if len(found) > 1 and key != "drop":
+            raise source.error(f"two columns are called {quoted(name)}. Rename one.")
+        return found
+
+    roles.id = next(iter(find("id_column", source.id_column)), None)
+    roles.label = next(iter(find("label_column", source.label_column)), None)
+    return {c for name in drop for c in find("drop", name)}
+
+
+def _plink_columns(names: Sequence[str]) -> range:
+    """The leading columns in which PLINK says whose row it is."""
+    keys = [name_key(name) for name in names[: len(_PLINK_IDS | _PLINK_PEDIGREE)]]
+    ids = list(takewhile(_PLINK_IDS.__contains__, keys))
+    if not {"iid", "#iid"} & set(ids):
+        return range(0)
+    pedigree = list(takewhile(_PLINK_PEDIGREE.__contains__, keys[len(ids) :]))
+    return range(len(ids) + (len(pedigree) if pedigree[:2] == ["pat", "mat"] else 0))
 
 
 def _unname_numbered(roles: Roles) -> None:
@@ -106,7 +172,14 @@ def _unname_numbered(roles: Roles) -> None:
 
 def report_left_out(source: Source, indexes: Sequence[str], texts: Sequence[str]) -> None:
     """Warn of the columns that are not features although nobody asked to drop them."""
-    for name in indexes:
+    plink = [name for name in indexes if name_key(name) in _PLINK_IDS | _PLINK_PEDIGREE]
+    if plink:
+        source.warn(
+            f"{quoted_list(plink)} will not be used, since PLINK's files name and describe the "
+            "samples there. Naming a column in drop, id_column or label_column silences this. To "
+            "use one as a feature, rename it."
+        )
+    for name in (name for name in indexes if name not in plink):
         source.warn(
             f"{quoted(name)} is taken for an exported row index and left out. If it is a feature, "
             f"give it a name; if it labels the rows, set id_column = {quoted(name)} {source.owner}."
@@ -115,5 +188,5 @@ def report_left_out(source: Source, indexes: Sequence[str], texts: Sequence[str]
         subject = "column {} holds" if len(texts) == 1 else "columns {} hold"
         source.warn(
             f"{subject.format(quoted_list(texts))} no numbers and will not be used. Naming a "
-            "column in drop or id_column silences this."
+            "column in drop, id_column or label_column silences this."
         )

@@ -9,7 +9,9 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.data.detection.cells import label_of
 from eigenveil.data.detection.column_roles import assign_roles
-from eigenveil.data.formats.dataframes import read_columns, read_frame
+from eigenveil.data.formats.dataframes import frame_columns, is_categorical, series_vector
+from eigenveil.data.formats.turning import turned
+from eigenveil.data.formats.typed_columns import Columns, read_columns
 from eigenveil.data.table import Source, Table, array_row, counted
 from eigenveil.matrix.selection import CHUNK_BYTES, chunk_rows, column, take_columns
 from eigenveil.matrix.types import Chunked, Floats, Matrix
@@ -24,16 +26,8 @@ def read_memory(source: Source, data: Any) -> Table:
         return matrix_table(source, _sparse(source, data))
     if hasattr(data, "__dask_graph__"):
         return matrix_table(source, _chunked(source, data))
-    if hasattr(data, "iloc") and hasattr(data, "columns"):
-        return read_frame(source, data)
-    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
-        return read_columns(source, data.dtype.names, [data[name] for name in data.dtype.names])
-    names = getattr(data, "column_names", getattr(data, "columns", None))
-    if isinstance(data, Mapping) or names is not None:
-        with source.reading("named columns"):
-            keys = list(data if names is None else names)
-            columns = [_array(data[key]) for key in keys]
-        return read_columns(source, [label_of(key) for key in keys], columns)
+    if (columns := _named_columns(source, data)) is not None:
+        return read_columns(source, turned(source, columns) if source.transposed else columns)
 
     if isinstance(data, list | tuple):
         _check_lengths(source, data)
@@ -45,9 +39,10 @@ def read_memory(source: Source, data: Any) -> Table:
             "matrix, a DataFrame or a Dask array."
         )
     _check_axes(source, array.shape)
+    array = array.T if source.transposed else array
     source.check_dense(*array.shape)
     if array.dtype.kind in "OUT":
-        return read_columns(source, None, list(array.T))
+        return read_columns(source, Columns(None, list(array.T)))
     _check_dtype(source, array.dtype)
     return matrix_table(source, _floats(array))
 
@@ -74,9 +69,61 @@ def check_sparse(source: Source, rows: int, columns: int, entries: int) -> None:
     source.check_bytes(16 * entries + 8 * rows)
 
 
+def _named_columns(source: Source, data: Any) -> Columns | None:
+    """The columns of a DataFrame, an Arrow table, a record array or a dict."""
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        return frame_columns(source, data)
+    arrow = sys.modules.get("pyarrow")
+    if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
+        from eigenveil.data.formats.arrow_tables import arrow_columns
+
+        return arrow_columns(source, data)
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        return Columns(data.dtype.names, [data[name] for name in data.dtype.names])
+    names = getattr(data, "column_names", getattr(data, "columns", None))
+    if names is None and not isinstance(data, Mapping):
+        return None
+    with source.reading("named columns"):
+        keys = list(data if names is None else names)
+        typed = [_vector(data[key]) for key in keys]
+    categories = {position for position, (_, coded) in enumerate(typed) if coded}
+    return Columns([label_of(key) for key in keys], [vector for vector, _ in typed], categories)
+
+
+def _vector(cells: Any) -> tuple[Any, bool]:
+    """One column from any library as a NumPy vector, and whether it is categorical."""
+    arrow = sys.modules.get("pyarrow")
+    if arrow and isinstance(cells, arrow.Array | arrow.ChunkedArray):
+        from eigenveil.data.formats.arrow_tables import arrow_vector
+
+        return arrow_vector(cells), arrow.types.is_dictionary(cells.type)
+    if hasattr(cells, "isna") and hasattr(cells, "dtype"):
+        return series_vector(cells), is_categorical(cells)
+    return _array(cells), False
+
+
+def _has_mask(cells: Any) -> bool:
+    """Whether there is a masked array or a masked value at any depth of a list."""
+    if not isinstance(cells, list | tuple):
+        return isinstance(cells, np.ma.MaskedArray)
+    kinds = set(map(type, cells))
+    if any(issubclass(kind, list | tuple) for kind in kinds):
+        return any(map(_has_mask, cells))
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in kinds)
+
+
+def _unmasked(cells: Any) -> Any:
+    """The same lists with None for each masked value. NumPy would take what lies beneath."""
+    if isinstance(cells, list | tuple):
+        return list(map(_unmasked, cells))
+    return cells.tolist() if isinstance(cells, np.ma.MaskedArray) else cells
+
+
 def _array(data: Any) -> Any:
     if isinstance(data, np.ma.MaskedArray):
         return data
+    if _has_mask(data):
+        data = _unmasked(data)
     array = np.asarray(data)
     # NumPy would turn the numbers of a list into text if there is any text among them.
     return np.array(data, dtype=object) if array.dtype.kind == "U" else array
@@ -118,12 +165,14 @@ def _sparse(source: Source, matrix: Any) -> Matrix:
 
     _check_axes(source, matrix.shape)
     _check_dtype(source, matrix.dtype)
-    check_sparse(source, matrix.shape[0], matrix.shape[1], matrix.nnz)
+    rows, columns = matrix.shape[::-1] if source.transposed else matrix.shape
+    check_sparse(source, rows, columns, matrix.nnz)
     # Always a copy, since SciPy sorts and sums a matrix's entries in place when it sees fit.
     with source.reading("a sparse matrix"), np.errstate(over="ignore", invalid="ignore"):
         own = matrix.copy()
         if hasattr(own, "check_format"):
             own.check_format(full_check=True)
+        own = own.T if source.transposed else own
         values: csr_array[np.float64] = csr_array(own.astype(np.float64, copy=False))
         values.sum_duplicates()
     return values
@@ -140,6 +189,7 @@ def _chunked(source: Source, array: Any) -> Chunked:
     if np.isnan(array.shape).any():
         with source.reading("a Dask array"):
             array = array.copy().compute_chunk_sizes()
+    array = array.T if source.transposed else array
     rows, columns = map(int, array.shape)
     source.check_shape(rows, columns)
     step = chunk_rows(columns)

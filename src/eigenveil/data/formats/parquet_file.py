@@ -1,7 +1,9 @@
 """One Parquet file: what its footer says, and its row groups in blocks of bounded size."""
 
+import base64
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.column_roles import name_key, spelling
 from eigenveil.data.detection.numeric_columns import ColumnParser
+from eigenveil.data.formats.arrow_tables import Marks, marks_of
 from eigenveil.data.table import Source, quoted
 from eigenveil.matrix.selection import chunk_rows
 from eigenveil.matrix.types import Floats
@@ -35,9 +38,12 @@ class Part:
     names: list[str]
     types: list[Any]
     positions: dict[str, int]
-    indexes: set[int]
-    range_index: tuple[str, range] | None
-    """A named index of consecutive numbers, which pandas stores as its bounds alone."""
+    """Each column by its key: its name in lower case, unless only case sets it apart."""
+    marks: Marks
+
+    def whole(self) -> Any:
+        with self.source.reading(KIND), _open(self.path) as file:
+            return file.read(use_threads=False)
 
     def row_groups(self, start: int) -> Iterator["RowGroup"]:
         """Each row group in turn. `start` is the index that the file's first row goes by."""
@@ -59,21 +65,26 @@ def describe(source: Source, path: Path) -> Part:
         if metadata.num_rows != sum(group.num_rows for group in groups) or metadata.num_rows < 0:
             raise source.error("it is damaged: its counts of rows disagree.")
         source.check_bytes(max((group.total_byte_size for group in groups), default=0))
-        names, range_index = list(schema.names), None
-        positions = {name_key(name): position for position, name in enumerate(names)}
+        names = list(schema.names)
+        alike = Counter(map(name_key, names))
+        keys = [name_key(n) if alike[name_key(n)] == 1 else spelling(n) for n in names]
+        positions = {key: position for position, key in enumerate(keys)}
         if len(positions) < len(names):
-            twice = next(n for i, n in enumerate(names) if positions[name_key(n)] != i)
+            twice = next(names[i] for i, key in enumerate(keys) if positions[key] != i)
             raise source.error(f"two columns are called {quoted(twice)}. Rename one.")
-        index_columns = (schema.pandas_metadata or {}).get("index_columns", [])
-        for index in index_columns:
-            if isinstance(index, dict) and index.get("name") and index.get("kind") == "range":
-                range_index = (
-                    str(index["name"]),
-                    range(index["start"], index["stop"], index["step"]),
-                )
-        indexes = {position for position, name in enumerate(names) if name in index_columns}
+        marks = marks_of(schema, metadata.num_rows)
+        coded = _saved_categories(metadata)
+        categories = {position for position, name in enumerate(names) if name in coded}
+        marks = replace(marks, categories=marks.categories | categories)
         types = list(schema.types)
-    return Part(source, path, metadata.num_rows, names, types, positions, indexes, range_index)
+    return Part(source, path, metadata.num_rows, names, types, positions, marks)
+
+
+def _saved_categories(metadata: Any) -> set[str]:
+    """The columns that were categorical when Arrow saved them. It restores only those of text."""
+    saved = (metadata.metadata or {}).get(b"ARROW:schema")
+    fields = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(saved))) if saved else ()
+    return {field.name for field in fields if pa.types.is_dictionary(field.type)}
 
 
 @dataclass(frozen=True)
