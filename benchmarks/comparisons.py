@@ -122,6 +122,11 @@ COMPARISONS = {
         [Side(f"{n:,} rows each", "growth.read_csv", {"rows": n}) for n in (30_000, 300_000)],
         Side("", "growth.write_csvs", {"rows": [30_000, 300_000]}),
     ),
+    "reading-wide": Comparison(
+        "reading a CSV file of 20 rows, in processor time",
+        [Side(f"{n:,} columns", "reading.read_wide", {"columns": n}) for n in (10_000, 100_000)],
+        Side("", "reading.write_wide", {"columns": [10_000, 100_000]}),
+    ),
     "sparse": Comparison(
         "100,000 x 20,000 with 0.1% set, centred, simulated encryption",
         [Side("paper", "growth.sparse_run")],

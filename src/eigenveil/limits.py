@@ -32,6 +32,6 @@ LINE_LENGTH = 2**26
 SHEET_CELLS = 50_000_000
 """The largest rectangle that the filled cells of a worksheet may span."""
 EXPANSION = 200
-"""How many times larger than the file a workbook may be once unpacked."""
+"""How many times larger than the file a workbook or compressed text may be once unpacked."""
 FREE_EXPANSION_BYTES = 2**26
 """Up to this size, a file may expand by any factor."""

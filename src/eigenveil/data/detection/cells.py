@@ -17,6 +17,7 @@ _MISSING = frozenset(
     {"", "-", "--", "---", "—", ".", "..", "...", "?", "\\n", "<na>", "(null)", "missing", "nil"}
     | {"na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "nan", "-nan", "+nan", "nat", "none"}
     | {"null", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+    | {"#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!"}
     | {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
 _WORDS = {"true": 1.0, "false": 0.0} | {
@@ -30,6 +31,7 @@ _PLAIN_FORMS = str.maketrans(
     | {"\u2019": "'"}
 )
 _LONGEST_NUMBER = 1_100
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
 _NUMBER = {
     mark: re.compile(
         rf"""(?P<whole> \d*
@@ -83,6 +85,8 @@ def is_blank(cell: object) -> bool:
 
 
 def kind_of(cell: object) -> Kind:
+    if type(cell) is str and _PLAIN_NUMBER.fullmatch(cell):
+        return Kind.NUMBER
     if is_blank(cell):
         return Kind.BLANK
     reading = read_either(cell)

@@ -2,60 +2,39 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 from eigenveil.data.detection.cells import Kind, is_blank, kind_of, label_of, read_either
 from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.grid import Layout, Row, extent
+from eigenveil.data.detection.header_levels import UNIT, find_levels
+from eigenveil.data.detection.summary_rows import is_footer
 from eigenveil.data.table import Source, quoted
 from eigenveil.errors import InputError
 
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?totals?|sums?|mean|average|summe|gesamt(summe|ergebnis)?|insgesamt|totale"
-    r"|totaal|total général|somme|suma|soma|summa|razem|итого|всего|合计|总计|合計|합계"
+_LABEL_HEADING = re.compile(
+    r"(sample|subject|patient|specimen|gene|probe|feature|row)?[ _.]?(id|name)?s?(?<=\w\w)"
+    r"|id_ref|index|wave(length|number)s?|spectrum"
 )
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[-%$€£#]?|[kmcµμn]?(g|m|l|s|hz|pa|w|v|j|mol)[23²³]?|\S+/\S+|°.?|h|min|sec|deg"
-    r"|years?|yrs?|days?|eur|usd|gbp|ppm|lbs?|in|ft|mmhg|count|units?"
-)
-
-
-class Row(NamedTuple):
-    """A row that is not blank, and its number as an editor shows it."""
-
-    number: int
-    cells: list[object]
-
-
-@dataclass(frozen=True)
-class Layout:
-    header: list[str] | None
-    width: int
-    start: int
-    """How many of the rows lie above the data."""
-
-
-def extent(cells: Sequence[object]) -> int:
-    """The number of cells up to the last one that is filled."""
-    return next((i for i in range(len(cells), 0, -1) if not is_blank(cells[i - 1])), 0)
-
-
-def is_footer(cells: Sequence[object], width: int) -> bool:
-    """Whether a row at the end of a table is a total or a note, not a sample."""
-    filled = [cell for cell in cells if not is_blank(cell)]
-    if kind_of(filled[0]) is not Kind.TEXT or not isinstance(filled[0], str):
-        return False
-    label = name_key(filled[0])
-    if _SUMMARY.fullmatch(label.rstrip(": ")):
-        return True
-    alone = len(filled) == 1 and not is_blank(cells[0]) and width > 1
-    return alone and (" " in label or label.startswith("#"))
+_DIGITS = re.compile(r"\d+")
 
 
 def find_layout(source: Source, rows: Sequence[Row], unit: str) -> Layout:
     """The layout that the first rows of a file show. `unit` is "line" or "row"."""
     return _Head(source, rows, unit).layout()
+
+
+def _is_ordered(values: Sequence[float]) -> bool:
+    return all(a < b for a, b in pairwise(values)) or all(a > b for a, b in pairwise(values))
+
+
+def warn_of_title(source: Source, rows: Sequence[Row], top: int, unit: str) -> None:
+    """Warn of what stands above row `top`, unless it is all comments."""
+    if any(not label_of(row.cells[0]).startswith("#") for row in rows[:top]):
+        source.warn(
+            f"everything above {unit} {rows[top].number} is taken for a title and left out. "
+            f"skip_rows = {rows[top].number - 1} {source.owner} silences this."
+        )
 
 
 class _Head:
@@ -81,7 +60,18 @@ class _Head:
         ]
 
     def layout(self) -> Layout:
-        header = None if self.source.read.header is False else self._named_header()
+        given = self.source.read.header
+        if given is not False and (
+            levels := find_levels(self.rows, self.kinds, self.numeric, given is None)
+        ):
+            top, layout = levels
+            warn_of_title(self.source, self.rows, top, self.unit)
+            self.source.warn(
+                f"the header runs from {self._at(top)} to {self._at(layout.start - 1)}, and its "
+                f"names are joined, as in {quoted((layout.header or [''])[self.numeric[-1]])}."
+            )
+            return layout
+        header = None if given is False else self._named_header()
         if header is None:
             top = start = self._first_of_table()
             if self._is_numeric_header(top):
@@ -91,11 +81,7 @@ class _Head:
             while start < len(self.rows) - 1 and self._is_units(start):
                 self.source.warn(f"{self._at(start)} is taken for units or a rule and left out.")
                 start += 1
-        if any(not label_of(row.cells[0]).startswith("#") for row in self.rows[:top]):
-            self.source.warn(
-                f"everything above {self._at(top)} is taken for a title and left out. "
-                f"skip_rows = {self.rows[top].number - 1} {self.source.owner} silences this."
-            )
+        warn_of_title(self.source, self.rows, top, self.unit)
         if header is None:
             return Layout(None, max(extent(row.cells) for row in self.rows[start:]), start)
         names = self._names(header, start)
@@ -139,7 +125,7 @@ class _Head:
             return self._short_header()
         score = {i: self._filled(i) - self._count(i, Kind.NUMBER) / 2 for i in found}
         for above, below in pairwise(found):
-            if all(map(_UNIT.fullmatch, self._labels(below))) and score[above] >= score[below]:
+            if all(map(UNIT.fullmatch, self._labels(below))) and score[above] >= score[below]:
                 score[below] = 0
         best = max(score.values())
         header = self._break_tie([index for index in found if score[index] == best])
@@ -197,8 +183,8 @@ class _Head:
         source = self.source
         if source.read.header is not None:
             return source.read.header
-        known = {name_key(n) for n in (source.id_column or "", *source.options.drop)}
-        if known.intersection(self._labels(top)):
+        known = (source.id_column, source.label_column, *source.options.drop, *source.read.drop)
+        if {name_key(name) for name in known if name}.intersection(self._labels(top)):
             return True
         values, below = self._values(top), range(top + 1, len(self.rows))
         is_whole = all(label_of(self.rows[top].cells[c]).isdigit() for c in self._numbers_in(top))
@@ -220,11 +206,40 @@ class _Head:
                 or (rising and over_index and 0 not in self.numeric)
             ):
                 raise self._doubt(top)
+        if below and values:
+            if _LABEL_HEADING.fullmatch(name_key(label_of(self.rows[top].cells[0]))):
+                self._warn_of_numeric_header(top)
+                return True
+            if self._label_stands_out(top) or self._numbers_stand_out(top):
+                raise self._doubt(top)
         source.warn(
             f"it has no header, so {self._at(top)} is read as data. Set header = true "
             f"{source.owner} if it holds names, or header = false to silence this."
         )
         return False
+
+    def _label_stands_out(self, top: int) -> bool:
+        """Whether the first cell is blank above labels, or a word above such as "s1" and "s2"."""
+        first, *labels = (label_of(row.cells[0]) for row in self.rows[top:])
+        if not first:
+            counts = len(labels) > 1 and labels == list(map(str, range(len(labels))))
+            return all(labels) and (0 not in self.numeric or counts)
+        is_word = self.kinds[top][0] is Kind.TEXT and not _DIGITS.search(first)
+        return is_word and all(map(_DIGITS.search, labels))
+
+    def _numbers_stand_out(self, top: int) -> bool:
+        """Whether a row's numbers run in order, as on an axis, and unlike those below."""
+        values = self._values(top)
+        if len(values) < 2 or not _is_ordered(values):
+            return False
+        below = [row for i in range(top + 1, len(self.rows)) if (row := self._values(i))]
+        if len(below) < 2:
+            return False
+        if len(values) >= 8 and not any(map(_is_ordered, below)):
+            return True
+        low, high = min(map(min, below)), max(map(max, below))
+        reach = 10 * (high - low)
+        return reach > 0 and not any(low - reach <= value <= high + reach for value in values)
 
     def _numbers_in(self, index: int) -> list[int]:
         return [c for c in self.numeric if self.kinds[index][c] is Kind.NUMBER]

@@ -16,8 +16,11 @@ Batch = tuple[int, str, Sequence[object]]
 """Some consecutive cells of one column, after their first row's index and the column's name."""
 
 # Text such as "12 kg", "<0.5", "EUR 12" or "1;2": quantities that must not vanish as mere text.
+# Letters that touch a whole number must be a known unit, since "2bbl" and "1A" are codes.
 _QUANTITY = re.compile(
-    r"[-+]?\d[\d.,]*+ ?(?:[^\W\d_]|[°/²³]){1,5}\.?"
+    r"[-+]?(?:\d[\d.,]*+ |\d++[.,][\d.,]++)(?:[^\W\d_]|[°/²³]){1,5}\.?"
+    r"|[-+]?\d++(?:(?:[kmcdµμun]?[gmlLs]|[kMG]?(?:Hz|Pa|Wh?|V|J)|[kKMGT]B|[kKM]|h|min|sec|yrs?"
+    r"|lbs?|oz|ft|in|mi|mph|ppm|bpm|mmHg|k?cal|°[CF]?)[²³]?(?:/[^\W\d_]{1,3})?)\.?"
     r"|(?:[<>~≈≤≥']=?|EUR|USD|GBP|CHF|JPY|R\$|US\$) ?-?\d[\d.,]*'?"
     r"|[-+]?\d[\d.,]*+(?:[ \t;|]+[-+]?\d[\d.,]*+)+"
 )
@@ -84,6 +87,8 @@ class ColumnParser:
         self.source, self.name, self.mark, self.place = source, name, mark, place
         self.has_numbers = False
         self._first_text: tuple[int, object] | None = None
+        self._first_quantity: tuple[int, object] | None = None
+        self._quantity_lead = 0
         self._unit = ""
 
     @property
@@ -102,8 +107,8 @@ class ColumnParser:
     def finish(self) -> None:
         """Say what the user should know about the column as a whole."""
         self._refuse_mixture()
-        if self._first_text and _QUANTITY.fullmatch(str(self._first_text[1]).strip()[:100]):
-            raise self._not_a_number(*self._first_text)
+        if self._first_quantity and self._quantity_lead > 0:
+            raise self._not_a_number(*self._first_quantity)
         if self._unit == "%":
             self.source.warn(f"column {quoted(self.name)} holds percentages: 5% is read as 0.05.")
 
@@ -121,7 +126,7 @@ class ColumnParser:
                     f"{quoted(cell)} does not fit the decimal mark {self.mark!r}. Correct the "
                     f"cell, or set decimal {self.source.owner} if the mark is wrong.",
                 )
-            self._first_text = self._first_text or (row, cell)
+            self._note_text(row, cell)
             return math.nan
         if reading.unit and reading.unit != (self._unit or reading.unit):
             raise self._error(
@@ -129,6 +134,15 @@ class ColumnParser:
             )
         self._unit = self._unit or reading.unit
         return reading.value
+
+    def _note_text(self, row: int, cell: object) -> None:
+        """The majority says whether the column holds quantities, so the rows' order does not."""
+        self._first_text = self._first_text or (row, cell)
+        if isinstance(cell, str) and _QUANTITY.fullmatch(cell.strip()[:100]):
+            self._first_quantity = self._first_quantity or (row, cell)
+            self._quantity_lead += 1
+        else:
+            self._quantity_lead -= 1
 
     def _refuse_mixture(self) -> None:
         if self._first_text and self.has_numbers:

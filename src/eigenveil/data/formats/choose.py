@@ -1,16 +1,14 @@
 """Choosing the reader for a file by what is in it, whatever its name says."""
 
-import zipfile
 from pathlib import Path
 
+from eigenveil.data.formats.archives import member_names
+from eigenveil.data.formats.compression import Opener, check_stream, member_opener, stream_opener
 from eigenveil.data.table import Source, Table
 from eigenveil.text import printable, suggestion
 
-_PACKED = "a compressed file. Unpack it first"
+_PACKED = "compressed in a way that is not read. Unpack it first, or pack it with gzip"
 _UNREADABLE = {
-    b"\x1f\x8b": _PACKED,
-    b"BZh91AY": _PACKED,
-    b"\xfd7zXZ": _PACKED,
     b"\x28\xb5\x2f\xfd": _PACKED,
     b"7z\xbc\xaf": _PACKED,
     b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password. Save it as plain .xlsx",
@@ -55,12 +53,29 @@ def _read(source: Source, path: Path) -> Table:
         from eigenveil.data.formats.numpy_files import read_npy
 
         return read_npy(source, path)
+    if head.startswith(b"PK\x03\x04"):
+        return _read_archive(source, path)
+    if opener := stream_opener(head, path):
+        return _read_packed(source, path, opener)
+    return _read_text(source, path, head, lambda: path.open("rb"))
+
+
+def _read_packed(source: Source, path: Path, opener: Opener) -> Table:
+    check_stream(source, path, opener)
+    with opener() as file:
+        head = file.read(512)
+    is_binary = head.startswith((b"PK\x03\x04", b"\x93NUMPY", b"PAR1")) and not _is_text(head[:64])
+    is_tar = head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]
+    if is_binary or is_tar or stream_opener(head, path):
+        raise source.error("only text is read from inside a compressed file. Unpack it first.")
+    return _read_text(source, path, head, opener)
+
+
+def _read_text(source: Source, path: Path, head: bytes, opener: Opener) -> Table:
     if head.removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
         from eigenveil.data.formats.matrix_market import read_matrix_market
 
-        return read_matrix_market(source, path)
-    if head.startswith(b"PK\x03\x04"):
-        return _read_archive(source, path)
+        return read_matrix_market(source, opener)
     for start, description in _UNREADABLE.items():
         if head.startswith(start):
             raise source.error(f"this is {description}.")
@@ -69,7 +84,7 @@ def _read(source: Source, path: Path) -> Table:
 
     from eigenveil.data.formats.delimited import read_delimited
 
-    return read_delimited(source, path)
+    return read_delimited(source, opener)
 
 
 def _head(source: Source, path: Path) -> bytes:
@@ -88,8 +103,8 @@ def _is_text(head: bytes) -> bool:
 
 
 def _read_archive(source: Source, path: Path) -> Table:
-    with source.reading("an xlsx or npz file"), zipfile.ZipFile(path) as archive:
-        members = [name.lower() for name in archive.namelist()]
+    names = member_names(source, path)
+    members = [name.lower() for name in names]
     if any(name.endswith("workbook.xml") for name in members):
         from eigenveil.data.formats.workbook import read_workbook
 
@@ -98,10 +113,7 @@ def _read_archive(source: Source, path: Path) -> Table:
         from eigenveil.data.formats.numpy_files import read_npz
 
         return read_npz(source, path)
-    raise source.error(
-        "this archive is neither an xlsx workbook nor an npz file. Unpack it, or if it is a "
-        "spreadsheet, save it as .xlsx or CSV."
-    )
+    return _read_packed(source, path, member_opener(source, path, names))
 
 
 def _similar_file(path: Path) -> str:

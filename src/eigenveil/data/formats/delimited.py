@@ -1,18 +1,19 @@
 """Reading CSV, TSV and other delimited text."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import cast
 
 from eigenveil import limits
 from eigenveil.data.detection.cells import Kind, kind_of
-from eigenveil.data.detection.header_and_footer import Row
-from eigenveil.data.detection.rows import Grid, read_grid
+from eigenveil.data.detection.grid import Grid, Row
+from eigenveil.data.detection.rows import read_grid
+from eigenveil.data.formats.compression import Opener
 from eigenveil.data.formats.decoding import detect_encoding
 from eigenveil.data.table import Source, Table, quoted
 
@@ -21,22 +22,24 @@ _DELIMITERS = "\t;|,"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+# A code fence, DOS's end mark, and the descriptions above the table in a GEO series matrix.
+_IGNORED = ("```", "\x1a", "!Series_", "!Sample_", "!series_matrix_table_begin")
 _SAMPLE_LINES = 60
 _SAMPLE_CHARACTERS = 2**20
 _FEWEST_LINES = 8
 _SAMPLE_CELLS = 300
 
 
-def read_delimited(source: Source, path: Path) -> Table:
+def read_delimited(source: Source, opener: Opener) -> Table:
     advice = f"Save it as UTF-8, or set encoding {source.owner}."
-    with path.open("rb") as file:
+    with opener() as file:
         encoding = detect_encoding(file, source.label, source.read.encoding, advice)
     if encoding.guessed:
         source.warn(
             f"it is not UTF-8 and is read as {encoding.name}. If names look wrong, set encoding "
             f"{source.owner}."
         )
-    text = _Text(source, path, encoding.name)
+    text = _Text(source, opener, encoding.name)
     sample = list(_sample(text.content()))
     delimiter = _given_delimiter(source) or text.declared or _detect_delimiter(source, sample)
     has_marks = any(_may_hold_marks(line, delimiter) for line in text.lines())
@@ -57,23 +60,32 @@ def _sample(lines: Iterator[str]) -> Iterator[str]:
 class _Text:
     """A text file that is read line by line, as often as needed."""
 
-    def __init__(self, source: Source, path: Path, encoding: str) -> None:
-        self.source, self.path, self.encoding = source, path, encoding
+    def __init__(self, source: Source, opener: Opener, encoding: str) -> None:
+        self.source, self.opener, self.encoding = source, opener, encoding
         self.declared: str | None = None
 
     def lines(self) -> Iterator[str]:
         """Every line. One that is no part of the table is blank, so the others keep their place."""
         skipped = self.source.read.skip_rows or 0
-        with self.path.open(encoding=self.encoding) as file:
+        with self.opener() as raw, io.TextIOWrapper(raw, self.encoding) as file:
             for number, line in enumerate(iter(partial(file.readline, limits.LINE_LENGTH), ""), 1):
-                if len(line) == limits.LINE_LENGTH:
-                    cause = f"it reaches the limit of {limits.LINE_LENGTH:,} characters."
-                    raise self.source.error(cause, f"line {number}")
+                if len(line) > limits.COLUMNS or len(line) == limits.LINE_LENGTH:
+                    self._check_length(line, number)
                 if number == 1:
                     line = line.lstrip("\ufeff")
                     if declaration := _DECLARATION.fullmatch(line):
                         self.declared, line = declaration[1], "\n"
-                yield "\n" if number <= skipped or line.startswith(("```", "\x1a")) else line
+                yield "\n" if number <= skipped or line.startswith(_IGNORED) else line
+
+    def _check_length(self, line: str, number: int) -> None:
+        """Refuse a line before it is split, since its cells take far more memory than it does."""
+        if len(line) == limits.LINE_LENGTH:
+            cause = f"it reaches the limit of {limits.LINE_LENGTH:,} characters."
+            raise self.source.error(cause, f"line {number}")
+        most = 4 * limits.COLUMNS  # Numbers and names may hold commas and spaces of their own.
+        if max(map(line.count, _DELIMITERS)) > most or len(line.split(None, most)) > most:
+            cause = f"it has more cells than the limit of {limits.COLUMNS:,} columns."
+            raise self.source.error(cause, f"line {number}")
 
     def content(self) -> Iterator[str]:
         return (line.rstrip("\n") for line in self.lines() if line.strip())
@@ -125,9 +137,18 @@ def _may_hold_marks(line: str, delimiter: str) -> bool:
 
 
 def _spaced(lines: Iterable[str]) -> Iterator[str]:
-    """Lines whose cells are set apart by any run of white space, less NumPy's comment sign."""
+    """Lines whose cells are set apart by any run of white space.
+
+    Above the numbers, a comment may be NumPy's header. Below them it stays whole, as one cell.
+    """
+    in_data = False
     for line in lines:
-        yield line.replace("\t", " ").strip().removeprefix("# ") + "\n"
+        text = line.replace("\t", " ").strip()
+        if not text.startswith("# "):
+            in_data = in_data or Kind.NUMBER in map(kind_of, text.split(None, 3)[1:3])
+            yield text + "\n"
+        else:
+            yield '"' + text.replace('"', '""') + '"\n' if in_data else text[2:] + "\n"
 
 
 def _given_delimiter(source: Source) -> str | None:

@@ -1,11 +1,12 @@
 """Reading Matrix Market files. What a header claims is checked first."""
 
+import io
 import warnings
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from eigenveil.data.formats.compression import Opener
 from eigenveil.data.formats.in_memory import check_sparse, read_memory
 from eigenveil.data.table import Source, Table, counted, quoted
 
@@ -13,9 +14,13 @@ _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric":
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 
 
-def read_matrix_market(source: Source, path: Path) -> Table:
+def read_matrix_market(source: Source, opener: Opener) -> Table:
     """NumPy parses the entries, because SciPy's reader would take "1,5" for 1 without a word."""
-    with source.reading("a Matrix Market file"), path.open(encoding="latin-1") as file:
+    with (
+        source.reading("a Matrix Market file"),
+        opener() as raw,
+        io.TextIOWrapper(raw, "latin-1") as file,
+    ):
         banner = file.readline(1024).lower().split()
         kind, layout, field, symmetry = [*banner[1:], "", "", "", ""][:4]
         is_sparse = layout == "coordinate"

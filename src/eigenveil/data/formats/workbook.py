@@ -6,18 +6,25 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from eigenveil.data.detection.cells import Kind, is_blank, kind_of
 from eigenveil.data.detection.column_roles import name_key
-from eigenveil.data.detection.header_and_footer import Row
-from eigenveil.data.detection.rows import Grid, read_grid
-from eigenveil.data.formats.workbook_limits import WorkbookGuard
+from eigenveil.data.detection.grid import Grid, Row
+from eigenveil.data.detection.rows import read_grid
+from eigenveil.data.formats.workbook_limits import ErrorCells, WorkbookGuard
 from eigenveil.data.table import Source, Table, quoted, quoted_list
 
 _KIND = "an xlsx workbook"
 _SAMPLE_ROWS = 200
+
+
+class _Sheet(NamedTuple):
+    name: str
+    cells: CalamineSheet
+    errors: ErrorCells
 
 
 def read_workbook(source: Source, path: Path) -> Table:
@@ -26,9 +33,9 @@ def read_workbook(source: Source, path: Path) -> Table:
         with CalamineWorkbook.from_filelike(file) as book:
             sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
 
-            def load(name: str) -> CalamineSheet:
-                guard.check_sheet(name)
-                return book.get_sheet_by_name(name)
+            def load(name: str) -> _Sheet:
+                errors = guard.check_sheet(name)
+                return _Sheet(name, book.get_sheet_by_name(name), errors)
 
             if source.read.sheet is not None:
                 sheet = load(_named(source, source.read.sheet, [s.name for s in sheets]))
@@ -53,9 +60,9 @@ def _named(source: Source, wanted: str | int, names: list[str]) -> str:
     )
 
 
-def _with_table(source: Source, sheets: Iterator[CalamineSheet]) -> CalamineSheet:
+def _with_table(source: Source, sheets: Iterator[_Sheet]) -> _Sheet:
     """The only sheet that holds a table of numbers. Sheets of notes are passed over."""
-    best: tuple[int, CalamineSheet] | None = None
+    best: tuple[int, _Sheet] | None = None
     ranks: dict[str, int] = {}
     for sheet in sheets:
         rows = list(islice(_rows(source, sheet), _SAMPLE_ROWS))
@@ -76,10 +83,16 @@ def _with_table(source: Source, sheets: Iterator[CalamineSheet]) -> CalamineShee
     return best[1]
 
 
-def _rows(source: Source, sheet: CalamineSheet) -> Iterator[Row]:
-    if sheet.start is None:
+def _rows(source: Source, sheet: _Sheet) -> Iterator[Row]:
+    if sheet.cells.end is None:
         return
+    width = sheet.cells.end[1] + 1
     with source.reading(_KIND):
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            if number > (source.read.skip_rows or 0) and not all(map(is_blank, cells)):
-                yield Row(number, list(cells))
+        for index, found in enumerate(sheet.cells.iter_rows()):
+            cells: list[object] = list(found)
+            first = width - len(cells)  # calamine leaves out the empty columns on the left.
+            for column in sheet.errors.get(index, ()):
+                if first <= column < width:
+                    cells[column - first] = "#N/A"
+            if index >= (source.read.skip_rows or 0) and not all(map(is_blank, cells)):
+                yield Row(index + 1, cells)

@@ -1,7 +1,8 @@
 """Measuring a workbook before it is loaded.
 
 calamine holds a sheet as one dense rectangle with a copy of each cell's text, so a tiny file can
-make it ask for all memory and end the process. A streaming pass finds that out first.
+make it ask for all memory and end the process. A streaming pass finds that out first. It also
+notes the error cells, which calamine gives as empty ones.
 """
 
 import re
@@ -14,6 +15,9 @@ from xml.parsers import expat
 from eigenveil import limits
 from eigenveil.data.formats.archives import check_expansion, unpacked_size
 from eigenveil.data.table import Source, quoted
+
+ErrorCells = dict[int, list[int]]
+"""The columns of the error cells in each row, both counted from 0."""
 
 _Handler = Callable[[str, dict[str, str]], None]
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
@@ -36,14 +40,16 @@ class WorkbookGuard:
             elif member.endswith("/sharedstrings.xml"):
                 self._scan(member, self._string, self._string_text)
 
-    def check_sheet(self, name: str) -> None:
+    def check_sheet(self, name: str) -> ErrorCells:
+        """Refuse the sheet, or say where its error cells are."""
+        errors: ErrorCells = {}
         targets = {self._targets.get(link, "") for sheet, link in self._links if sheet == name}
         files = {PurePosixPath(target.lower()).name for target in targets}
         members = [member for member in self._members if PurePosixPath(member).name in files]
         if not members:
             raise self.source.error(f"the workbook is damaged: sheet {quoted(name)} is not in it.")
         for member in members:
-            span = _Span(self._string_lengths)
+            span = _Span(self._string_lengths, errors)
             self._scan(member, span.element, span.text)
             rows, columns = span.shape()
             size = _CELL_BYTES * rows * columns
@@ -58,6 +64,7 @@ class WorkbookGuard:
                     f"sheet {quoted(name)}",
                 )
             check_expansion(self.source, self.path, span.characters)
+        return errors
 
     def _scan(
         self, member: str, element: _Handler, text: Callable[[str], None] | None = None
@@ -96,11 +103,12 @@ class WorkbookGuard:
 class _Span:
     """The rectangle that a sheet's filled cells span, and the shared text that they repeat."""
 
-    def __init__(self, string_lengths: list[int]) -> None:
+    def __init__(self, string_lengths: list[int], errors: ErrorCells) -> None:
         self.cells = self.characters = self.last_row = self.last_column = 0
         self._string_lengths = string_lengths
         self._row = self._column = -1
-        self._is_shared = False
+        self._errors = errors
+        self._type: str | None = None
 
     def shape(self) -> tuple[int, int]:
         return self.last_row + 1, self.last_column + 1
@@ -109,7 +117,7 @@ class _Span:
         if ":" in tag:
             tag = tag.rpartition(":")[2]
         if tag == "c":
-            self._is_shared = attributes.get("t") == "s"
+            self._type = attributes.get("t")
             if reference := _REFERENCE.fullmatch(attributes.get("r", "")):
                 self._row, self._column = int(reference[2]) - 1, _column_index(reference[1])
             elif "r" in attributes:
@@ -118,13 +126,15 @@ class _Span:
                 self._column += 1
         elif tag in ("v", "is"):
             self.cells += 1
+            if self._type == "e":
+                self._errors.setdefault(self._row, []).append(self._column)
             self.last_row = max(self.last_row, self._row)
             self.last_column = max(self.last_column, self._column)
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
 
     def text(self, text: str) -> None:
-        if self._is_shared and text.isdecimal() and int(text) < len(self._string_lengths):
+        if self._type == "s" and text.isdecimal() and int(text) < len(self._string_lengths):
             self.characters += self._string_lengths[int(text)]
 
 
