@@ -5,6 +5,7 @@ import hashlib
 import os
 import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 
 _INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 _DEVICES = {"con", "prn", "aux", "nul"} | {f"{d}{i}" for d in ("com", "lpt") for i in range(10)}
@@ -19,6 +20,23 @@ def printable(text: str) -> str:
         c.encode("unicode_escape").decode() if unicodedata.category(c) in _INVISIBLE else c
         for c in text
     )
+
+
+def from_system(text: str, errors: str = "backslashreplace") -> str:
+    """A file name or an argument, with bytes that the locale could not decode read as UTF-8."""
+    try:
+        return text.encode(errors="surrogateescape").decode(errors=errors)
+    except UnicodeEncodeError:  # half of a pair, which Windows allows in a name
+        return printable(text)
+
+
+def system_path(text: str) -> Path:
+    """The path that this text names. What the locale cannot encode is UTF-8 on disk."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return Path(os.fsdecode(from_system(text).encode()))
+    return Path(text)
 
 
 def folded(name: str) -> str:

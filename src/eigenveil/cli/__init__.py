@@ -1,13 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is quick."""
 
-import os
 import sys
 
 import typer
 
 from eigenveil import __version__
-from eigenveil.cli import audit, game, run, sweep, transcript
+from eigenveil.cli import audit, example, game, plot, run, sweep, transcript, transform
 from eigenveil.cli.common import remark
+from eigenveil.cli.streams import guarded_streams
 from eigenveil.errors import EigenveilError
 
 app = typer.Typer(
@@ -17,7 +17,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, keys among them
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, transcript.transcript, audit.audit, game.game, sweep.sweep):
+for command in (
+    run.run,
+    plot.plot,
+    transform.transform,
+    example.example,
+    transcript.transcript,
+    audit.audit,
+    game.game,
+    sweep.sweep,
+):
     app.command()(command)
 
 
@@ -35,22 +44,27 @@ def _root(
 ) -> None:
     """Simulate private eigenvector computation and PCA, and measure what leaks.
 
+    \b
+    From two files to a plot, and to scores for new rows:
+      eigenveil run a.csv b.csv --protocol blind --components 3 --standardize --label COLUMN
+      eigenveil plot runs/a-b
+      eigenveil transform runs/a-b new.csv
+
     Exit status: 0 done, 1 a leak under --fail-on-leak or --strict, 2 bad input or an inconclusive
-    audit under those flags, 3 not converged, 4 the protocol failed.
+    audit under those flags, 3 not converged, 4 the protocol failed or output could not be written.
     """
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot encode is no error
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        app(arguments, prog_name="eigenveil")
-    except EigenveilError as error:
-        remark("error", str(error))
-        sys.exit(error.exit_status)
-    except MemoryError:
-        print("error: out of memory", file=sys.stderr)
-        sys.exit(4)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with guarded_streams():
+        try:
+            try:
+                app(arguments, prog_name="eigenveil")
+            finally:
+                sys.stdout.flush()
+        except EigenveilError as error:
+            remark("error", str(error))
+            sys.exit(error.exit_status)
+        except MemoryError:
+            print("error: out of memory", file=sys.stderr)
+            sys.exit(4)

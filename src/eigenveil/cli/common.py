@@ -7,7 +7,7 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Protocol
@@ -15,7 +15,7 @@ from typing import Annotated, Any, Protocol
 import typer
 
 from eigenveil.errors import InputError
-from eigenveil.text import printable
+from eigenveil.text import from_system, printable
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -39,9 +39,13 @@ Sources = Annotated[
 
 
 def plan_from(
-    sources: list[Path], assignments: list[str] | None, plugins: list[Path] | None
+    sources: list[Path],
+    assignments: list[str] | None,
+    plugins: list[Path] | None,
+    flags: Mapping[str, tuple[str, Any]] | None = None,
 ) -> Any:
-    from eigenveil.scenario_file import parse_assignment
+    """`flags` has each short flag's dotted key and value, which is None if it was not given."""
+    from eigenveil.scenario_file import flattened
     from eigenveil.simulation.plan import make_plan
 
     scenarios = [path for path in sources if path.suffix.lower() == ".toml"]
@@ -49,8 +53,32 @@ def plan_from(
         raise InputError(f"{sources[0]} is no .toml scenario, and data files come two or more")
     if scenarios and len(sources) > 1:
         raise InputError("give one scenario file, or two or more data files, but not both")
-    settings = dict(map(parse_assignment, assignments or []))
+    settings = settings_from(assignments)
+    assigned = flattened(settings)
+    for flag, (key, value) in (flags or {}).items():
+        if value is None:
+            continue
+        path = tuple(key.split("."))
+        if path not in assigned:
+            settings[key] = value
+        elif _as_set(assigned[path]) != _as_set(value):
+            raise InputError(
+                f"{flag} makes {key} {value!r}, but --set makes it {assigned[path]!r}. "
+                "Give only one of them"
+            )
     return make_plan(sources[0] if scenarios else sources, settings, provided(plugins, "PROTOCOLS"))
+
+
+def settings_from(assignments: list[str] | None) -> dict[str, Any]:
+    from eigenveil.scenario_file import parse_assignment
+
+    return dict(
+        parse_assignment(from_system(text, "surrogateescape")) for text in assignments or []
+    )
+
+
+def _as_set(value: Any) -> set[str]:
+    return set(map(str, value if isinstance(value, list) else [value]))
 
 
 def provided(plugins: list[Path] | None, name: str) -> list[Any]:
@@ -102,8 +130,17 @@ def progress(
 
     With `in_logs`, standard error that is no terminal gets a plain line now and then.
     """
+    with status_line(_counted(label, 0, total), total, show=show, in_logs=in_logs) as update:
+        yield lambda count, of=total: update(_counted(label, count, of), count, of)
+
+
+@contextmanager
+def status_line(
+    first: str, total: float | None, *, show: bool, in_logs: bool
+) -> Iterator[Callable[[str, float, float | None], None]]:
+    """As `progress`, but its function takes the whole text, how much is done, and of what."""
     if not (show and sys.stderr.isatty()):
-        yield _plain_counter(label) if show and in_logs else lambda count, total=None: None
+        yield _plain_lines() if show and in_logs else lambda words, done, of: None
         return
     from rich import progress as bars
 
@@ -116,23 +153,21 @@ def progress(
         bars.TimeElapsedColumn(),
     )
     with bars.Progress(*columns, console=console(stderr=True), transient=True) as bar:
-        task = bar.add_task(_counted(label, 0, total), total=total)
-        yield lambda count, of=total: bar.update(
-            task, completed=count, total=of, description=_counted(label, count, of)
-        )
+        task = bar.add_task(first, total=total)
+        yield lambda words, done, of: bar.update(task, completed=done, total=of, description=words)
 
 
 def _counted(label: str, count: int, total: int | None) -> str:
     return f"{label} {count}" + (f" of {total}" if total else "")
 
 
-def _plain_counter(label: str) -> Counter:
+def _plain_lines() -> Callable[[str, float, float | None], None]:
     last = time.monotonic()
 
-    def count(done: int, total: int | None = None) -> None:
+    def update(words: str, done: float, of: float | None) -> None:
         nonlocal last
         if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            remark("progress", _counted(label, done, total))
+            remark("progress", words)
 
-    return count
+    return update

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,10 +14,10 @@ from eigenveil.cli.common import (
     Sources,
     plan_from,
     print_json,
-    progress,
+    status_line,
     warn,
 )
-from eigenveil.text import file_stem
+from eigenveil.text import file_stem, from_system
 
 
 def run(
@@ -24,6 +25,26 @@ def run(
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/."),
+    ] = None,
+    protocol: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="paper (the default, which leaks), or blind (built not to)."
+        ),
+    ] = None,
+    components: Annotated[
+        int | None, typer.Option(metavar="N", help="How many components to find; by default 1.")
+    ] = None,
+    standardize: Annotated[
+        bool, typer.Option("--standardize", help="Divide each column by its standard deviation.")
+    ] = False,
+    label: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Not a feature: it labels the scores and the plot."),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Leave this column out. Repeat it for more."),
     ] = None,
     assignments: Assignments = None,
     force: Annotated[
@@ -38,7 +59,11 @@ def run(
     ] = False,
     plugins: Plugins = None,
 ) -> None:
-    """Run a protocol and write a run folder."""
+    """Find the principal components, and write a run folder.
+
+    Give a data file for each party, or one scenario. Then plot draws the run folder, and transform
+    scores new rows with it.
+    """
     from functools import partial
 
     import trio
@@ -49,17 +74,24 @@ def run(
     from eigenveil.simulation import notices
     from eigenveil.simulation.simulate import raise_for_status, simulate
 
-    plan = plan_from(sources, assignments, plugins)
+    flags = {
+        "--protocol": ("protocol.name", protocol),
+        "--components": ("protocol.components", components),
+        "--standardize": ("data.standardize", standardize or None),
+        "--label": ("data.label_column", label and from_system(label)),
+        "--drop": ("data.drop", list(map(from_system, drop or [])) or None),
+    }
+    plan = plan_from(sources, assignments, plugins, flags)
     folder = out or _new_folder(sources)
     log = _log(max(verbose, log_json), as_json=log_json)
     caution = log.warning if log_json else warn
-    if leaks := notices.protocol_warning(plan):
-        caution(leaks)
+    for notice in filter(None, [notices.protocol_warning(plan), notices.size_warning(plan)]):
+        caution(notice)
     try:
-        with progress("round", show=not (verbose or log_json)) as on_round:
-            done = trio.run(
-                partial(simulate, plan, folder, force=force, log=log, on_round=on_round)
-            )
+        with status_line("starting", None, show=not (verbose or log_json), in_logs=True) as update:
+            watch = _Watch(update, plan.scenario.protocol.components)
+            watched = partial(simulate, on_round=watch.on_round, on_progress=watch.on_progress)
+            done = trio.run(partial(watched, plan, folder, force=force, log=log))
     except KeyboardInterrupt:
         caution(f"interrupted: {folder} has the transcripts so far, and no result")
         raise typer.Exit(130) from None
@@ -69,14 +101,30 @@ def run(
         privacy = list(notices.about_the_messages(plan))
         if done.result.status != "failed":
             privacy += notices.about_the_result(plan, done.result.parties)
-        print_summary(console(), done, privacy)
+        print_summary(console(), done, privacy, notices.about_uniqueness(plan, done.result))
     for warning in done.result.warnings:
         caution(warning)
     raise_for_status(done)
 
 
+class _Watch:
+    """Keeps the progress line. A protocol that reports no progress shows its round."""
+
+    def __init__(self, update: Callable[[str, float, float | None], None], components: int) -> None:
+        self._update, self._components, self._reported = update, components, False
+
+    def on_round(self, number: int) -> None:
+        if not self._reported:
+            self._update(f"round {number:,}", 0, None)
+
+    def on_progress(self, component: int, share: float) -> None:
+        self._reported = True
+        words = f"component {component} of {self._components}: {share:.0%}"
+        self._update(words, component - 1 + share, self._components)
+
+
 def _new_folder(sources: list[Path]) -> Path:
-    stem = file_stem("-".join(path.stem for path in sources[:2]))
+    stem = file_stem("-".join(from_system(path.stem) for path in sources[:2]))
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     return next(path for name in names if not (path := Path("runs", name)).exists())
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from eigenveil.cli.common import RunFolder, print_json, warn
+from eigenveil.cli.streams import reader_left, while_read
 from eigenveil.text import suggestion
 
 
@@ -35,7 +36,7 @@ def transcript(
         warn("Encryption was simulated in this run: its ciphertexts are not Paillier's.")
     found = False
     for name in actors:
-        events = run.transcript(name).select(kind=kind, round=round)
+        events = while_read(run.transcript(name).select(kind=kind, round=round))
         if not json:
             found |= print_events(console(), name, events)
             continue
@@ -43,7 +44,7 @@ def transcript(
             fields = msgspec.structs.asdict(event).items()
             print_json(to_json({"actor": name} | {k: v for k, v in fields if v is not None}))
             found = True
-    if not found:
+    if not (found or reader_left()):
         kinds = {e.kind for name in actors for e in run.transcript(name).select(values=False)}
         hint = f" {suggestion(kind, sorted(kinds))}" if kind and kinds and kind not in kinds else ""
         warn(f"no event matches.{hint}")

@@ -40,11 +40,13 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """Numbers keep every digit, and text cannot pass for a formula."""
     with whole_file(path) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
-        csv.writer(text).writerows(
-            [csv_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-        )
+        csv.writer(text).writerows(map(csv_cells, rows))
+
+
+def csv_cells(row: Sequence[object]) -> list[object]:
+    """Numbers keep every digit, and text cannot pass for a formula."""
+    return [csv_text(cell) if isinstance(cell, str) else cell for cell in row]
 
 
 def to_json(value: Any) -> bytes:

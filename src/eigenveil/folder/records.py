@@ -24,6 +24,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     declared_outputs: dict[str, list[str]]
     plugin: bool = False
     """Whether the protocol is the user's own, whatever its name."""
+    named: bool | None = None
+    """False if the features' names were made up. Earlier versions did not record it."""
+    label_columns: dict[str, str] = {}
+    """The heading of the labels in the scores file, for each party that has labels."""
 
 
 class Cost(msgspec.Struct, frozen=True, kw_only=True):
@@ -63,6 +67,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     explained_variance_ratio: Floats | None = None
     mean: Floats | None = None
     scale: Floats | None = None
+    fill: Floats | None = None
+    """What stood in for a missing value in each column, under `missing = "mean"`."""
     eigenvector: Floats | None = None
     rounds: int
     cost: Cost

@@ -9,7 +9,7 @@ from eigenveil.errors import InputError
 from eigenveil.folder.files import read_record
 from eigenveil.folder.records import FORMAT, Manifest, Result
 from eigenveil.scenario import AUTHORITY, TRENT
-from eigenveil.text import file_stem, folded, suggestion
+from eigenveil.text import file_stem, folded, from_system, suggestion
 from eigenveil.transcript.reader import Transcript
 
 MANIFEST = "run.json"
@@ -20,6 +20,8 @@ SCORES = "scores"
 TRANSCRIPTS = "transcripts"
 AUDIT = "audit.json"
 REPORT = "report.html"
+PLOT = "pca.html"
+LOCK = ".eigenveil.lock"
 EARLIER_AUDITS = "earlier-audits"
 
 
@@ -34,7 +36,7 @@ def scores_path(folder: Path, party: str) -> Path:
 def find_actor(actors: Sequence[str], name: str) -> str:
     """The actor of this name, whatever its case."""
     for actor in actors:
-        if folded(actor) == folded(name):
+        if folded(actor) == folded(from_system(name)):
             return actor
     raise InputError(f"there is no actor {name!r}. {suggestion(name, actors)}")
 
@@ -79,6 +81,12 @@ class Run:
         if not self.finished:
             raise InputError(f"{self.path} has no {RESULT}: the run was interrupted")
         return read_record(self.path / RESULT, Result, FORMAT)
+
+    def require_components(self) -> Result:
+        """The result, unless the run failed and found nothing."""
+        if not len(self.result.components):
+            raise InputError(f"the run in {self.path} failed, so it has no components")
+        return self.result
 
     def transcript(self, actor: str) -> Transcript:
         return Transcript(

@@ -1,24 +1,23 @@
 """Making a run folder, and filling it in when the run ends."""
 
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
 
 from eigenveil.errors import InputError
 from eigenveil.folder import run
 from eigenveil.folder.files import write_bytes, write_csv, write_record
 from eigenveil.folder.records import Manifest, Result
-from eigenveil.matrix.types import Floats
-from eigenveil.text import byte_size
+from eigenveil.folder.scores import Scores, component_names, score_rows
+from eigenveil.text import byte_size, from_system
 
 # The result goes first, so that a half-cleared folder never looks complete.
 _OURS = (
     run.RESULT,
     run.AUDIT,
     run.REPORT,
+    run.PLOT,
     run.EARLIER_AUDITS,
     run.COMPONENTS,
     run.SCORES,
@@ -26,22 +25,12 @@ _OURS = (
     run.SCENARIO,
     run.MANIFEST,
 )
-_ROWS_AT_ONCE = 2**14
-
-
-@dataclass(frozen=True)
-class Scores:
-    """One party's rows on each component."""
-
-    ids: Sequence[str] | None
-    rows: int
-    columns: Sequence[Floats]
 
 
 def require_vacant(folder: Path, inputs: Iterable[Path], *, force: bool) -> None:
     """Refuse a folder that a run must not write into."""
     try:
-        if not folder.exists() or not any(folder.iterdir()):
+        if not folder.exists() or all(path.name == run.LOCK for path in folder.iterdir()):
             return
     except OSError as error:
         raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
@@ -53,6 +42,29 @@ def require_vacant(folder: Path, inputs: Iterable[Path], *, force: bool) -> None
     for name in (run.SCORES, run.TRANSCRIPTS, run.EARLIER_AUDITS):
         if (folder / name).exists() and not (folder / run.MANIFEST).exists():
             raise InputError(f"{folder / name} is not from a run, so --force will not replace it")
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The operating system holds the lock, so it ends with the process."""
+    import filelock
+
+    lock = filelock.FileLock(folder / run.LOCK, timeout=0, mode=0o600, thread_local=False)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"another run is writing to {folder}. Wait for it to end, or choose another --out"
+        ) from None
+    except NotImplementedError:  # a file system without locks can still hold a run
+        pass
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def require_space(folder: Path, needed: int) -> None:
@@ -82,29 +94,16 @@ def create(folder: Path, manifest: Manifest, scenario: str) -> None:
             (folder / name).mkdir(mode=0o700)
     except OSError as error:
         raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
-    write_bytes(folder / run.SCENARIO, scenario.encode(errors="replace"))
+    write_bytes(folder / run.SCENARIO, from_system(scenario, "replace").encode())
 
 
-def finish(
-    folder: Path, result: Result, scores: Mapping[str, Scores], id_column: str | None
-) -> None:
+def finish(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
     """Write the tables, then the result: a folder with a result is complete."""
-    names = [f"pc{number}" for number in range(1, len(result.components) + 1)]
+    names = component_names(len(result.components))
     if names:
         rows = zip(names, result.components.tolist(), strict=True)
         table = [["component", *result.features], *([name, *row] for name, row in rows)]
         write_csv(folder / run.COMPONENTS, table)
     for party, own in scores.items():
-        write_csv(run.scores_path(folder, party), _score_rows(own, names, id_column))
+        write_csv(run.scores_path(folder, party), score_rows(own))
     write_record(folder / run.RESULT, result)
-
-
-def _score_rows(scores: Scores, names: list[str], id_column: str | None) -> Iterator[list[object]]:
-    yield [*([] if scores.ids is None else [id_column or "id"]), *names]
-    for start in range(0, scores.rows, _ROWS_AT_ONCE):
-        span = slice(start, start + _ROWS_AT_ONCE)
-        rows = np.column_stack([column[span] for column in scores.columns]).tolist()
-        if scores.ids is None:
-            yield from rows
-        else:
-            yield from ([id_, *row] for id_, row in zip(scores.ids[span], rows, strict=True))

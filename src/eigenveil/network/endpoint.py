@@ -36,6 +36,7 @@ class Station:
     meter: Meter
     log: BindableLogger
     on_round: Callable[[int], None] | None = None
+    on_progress: Callable[[int, float], None] | None = None
 
 
 class Endpoint:
@@ -73,6 +74,11 @@ class Endpoint:
         self._log.info("round")
         if self._station.on_round:
             self._station.on_round(self.round)
+
+    def progress(self, component: int, share: float) -> None:
+        """Tell whoever watches the run that this component, from 1, is `share` of the way done."""
+        if self._station.on_progress:
+            self._station.on_progress(component, min(max(share, 0.0), 1.0))
 
     def record(
         self,

@@ -1,7 +1,9 @@
 """A terminal on which users' text stays text: no markup, no emoji codes, no escape codes."""
 
 import os
+import re
 import shlex
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -65,5 +67,10 @@ def table(headings: Iterable[str]) -> Table:
 
 
 def argument(value: str | Path) -> str:
-    """As it must be typed in a shell."""
+    """As it must be typed in a shell. Windows' cmd.exe knows only double quotes."""
+    if sys.platform == "win32":
+        if re.fullmatch(r"[\w./:\\-]+", str(value)):
+            return str(value)
+        # Backslashes count as escapes only before a quote, the closing one included.
+        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", str(value)).replace('"', '""') + '"'
     return shlex.quote(str(value))

@@ -1,6 +1,6 @@
 """The summary of a run: the result, the cost, what it gives away, and what to type next."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from rich.console import Console
@@ -12,6 +12,7 @@ from eigenveil.text import byte_size, listed
 
 _LOADINGS = 3
 _COMPONENTS = 10
+_NARROW, _WIDE = 60, 100
 
 
 def describe(run: Run) -> str:
@@ -25,8 +26,10 @@ def describe(run: Run) -> str:
     return f"{manifest.protocol} protocol, {encryption}"
 
 
-def print_summary(out: Console, run: Run, privacy: Iterable[str] = ()) -> None:
-    """`privacy` has the sentences on what the run gives away."""
+def print_summary(
+    out: Console, run: Run, privacy: Iterable[str] = (), note: str | None = None
+) -> None:
+    """`privacy` has the sentences on what the run gives away, and `note` a caveat on the result."""
     result, cost = run.result, run.result.cost
     status = {
         "converged": text("Converged", "bold"),
@@ -46,6 +49,8 @@ def print_summary(out: Console, run: Run, privacy: Iterable[str] = ()) -> None:
         out.print()
         _print_components(out, result)
     out.print()
+    if note:
+        paragraph(out, note, label=text("Note     ", "bold"))
     network = f", {cost.network_seconds:,.3g} s on the simulated network" * bool(
         cost.network_seconds
     )
@@ -57,26 +62,52 @@ def print_summary(out: Console, run: Run, privacy: Iterable[str] = ()) -> None:
     for number, sentence in enumerate(privacy):
         label = " " * 9 if number else text("Privacy  ", "bold yellow")
         paragraph(out, sentence, label=label)
+    for number, command in enumerate(_next_commands(run)):
+        say(out, " " * 9 if number else text("Next     ", "bold"), f"eigenveil {command}")
+
+
+def _next_commands(run: Run) -> Iterator[str]:
     folder = argument(run.path)
-    say(
-        out,
-        text("Next     ", "bold"),
-        f"eigenveil transcript {folder} --actor {argument(result.parties[0])} --round 1",
-    )
+    if run.result.status == "converged":
+        yield f"plot {folder}"
+        yield f"transform {folder} NEW_ROWS.csv"
+    yield f"transcript {folder} --actor {argument(run.result.parties[0])} --round 1"
     if run.manifest.transcript == "full":
-        say(out, f"         eigenveil audit {folder}")
+        yield f"audit {folder}"
 
 
 def _print_components(out: Console, result: Result) -> None:
-    rows = table(["", "eigenvalue", "variance", "largest loadings"])
-    for index, component in enumerate(result.components[:_COMPONENTS]):
+    """`variance` is scikit-learn's `explained_variance_`, and the square of R's `sdev`."""
+    figures = _figures(result)
+    if out.width < _WIDE:
+        figures.pop("sum of squares", None)
+    loadings = []
+    for component in result.components[:_COMPONENTS]:
         largest = np.argsort(-np.abs(component), kind="stable")[:_LOADINGS]
-        loadings = ", ".join(f"{result.features[i]} {component[i]:+.3f}" for i in largest)
-        eigenvalue = share = "withheld"
-        if result.eigenvalues is not None and result.explained_variance_ratio is not None:
-            eigenvalue = f"{result.eigenvalues[index]:.7g}"
-            share = f"{result.explained_variance_ratio[index]:.1%}"
-        rows.add_row(f"pc{index + 1}", eigenvalue, share, text(loadings))
+        loadings.append(", ".join(f"{result.features[i]} {component[i]:+.3f}" for i in largest))
+    beside = out.width >= _NARROW
+    rows = table(["", *figures, *["largest loadings"] * beside])
+    for column in rows.columns[: 1 + len(figures)]:
+        column.no_wrap = True
+    for index, largest_loadings in enumerate(loadings):
+        cells = [column[index] for column in figures.values()]
+        rows.add_row(f"pc{index + 1}", *cells, *[text(largest_loadings)] * beside)
     out.print(rows)
     if len(result.components) > _COMPONENTS:
         say(out, f"and {len(result.components) - _COMPONENTS} more in components.csv")
+    if not beside:
+        say(out, text("largest loadings", "bold"))
+        for number, largest_loadings in enumerate(loadings, 1):
+            paragraph(out, largest_loadings, label=f"pc{number} ")
+
+
+def _figures(result: Result) -> dict[str, list[str]]:
+    variances, shares = result.explained_variance, result.explained_variance_ratio
+    if variances is None or shares is None or result.eigenvalues is None:
+        return {"variance": ["withheld"] * len(result.components)}
+    return {
+        "variance": [f"{variance:.7g}" for variance in variances],
+        "share": [f"{share:.1%}" for share in shares],
+        "cumulative": [f"{share:.1%}" for share in np.cumsum(shares)],
+        "sum of squares": [f"{eigenvalue:.7g}" for eigenvalue in result.eigenvalues],
+    }

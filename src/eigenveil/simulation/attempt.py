@@ -1,7 +1,7 @@
 """One attempt at a run: every actor as a task in one nursery, on a fresh star and fresh keys."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -71,6 +71,8 @@ async def attempt(
 
     async def act(name: str, role: Role) -> None:
         station = stations[name]
+        if name not in (TRENT, parties[0]):  # the other parties would only say the same
+            station = replace(station, on_progress=None)
         endpoint = Endpoint(station, star, network.timeout_s, number, start)
         station.meter.resume()
         try:

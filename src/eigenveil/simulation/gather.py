@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eigenveil import vectors
-from eigenveil.folder.writing import Scores
+from eigenveil.folder.scores import Scores
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
@@ -40,6 +40,8 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
         "scale": np.concatenate([r.statistics.scale for r in holders]),
         "eigenvector": ending.results[TRENT],
     }
+    if plan.scenario.data.missing == "mean":
+        fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
     total = first.total_variance
     if total is not None and all(component.eigenvalue is not None for component in found):
         eigenvalues = np.array([c.eigenvalue for c in found] + [0.0] * missing)
@@ -51,8 +53,8 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     for name, result in zip(ending.parties, results, strict=True):
         holding = plan.dataset.holdings[name]
         columns = [s * column for s, column in zip(signs, result.scores, strict=True)]
-        rows = holding.values.shape[0]
-        scores[name] = Scores(holding.ids, rows, columns + [np.zeros(rows)] * missing)
+        columns += [np.zeros(holding.values.shape[0])] * missing
+        scores[name] = Scores.of(holding, columns, plan.read_options(name), plan.scenario.data)
 
     weights = np.concatenate([r.statistics.adjustment.weight for r in holders])
     warnings = list(_about_columns(features, weights))

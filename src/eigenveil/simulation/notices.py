@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from eigenveil import limits
+from eigenveil.folder.records import Result
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import Scenario
 from eigenveil.simulation.plan import Plan
-from eigenveil.text import people
+from eigenveil.text import byte_size, people
 
 _VALUES_IN_A_NUMBER = 16
 """An exact number has about 48 bits, and an answer on a short scale takes about 3."""
+_LARGE_FOLDER = 500e6
+_BYTES_A_SCORE = 20
 
 
 def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
@@ -61,7 +66,40 @@ def protocol_warning(plan: Plan) -> str | None:
         return None
     return (
         "The paper's protocol leaks the parties' data to each other. "
-        "For the one whose messages are built not to, add --set protocol.name=blind."
+        "For the one whose messages are built not to, use --protocol blind."
+    )
+
+
+def size_warning(plan: Plan) -> str | None:
+    """For a run that will write a great deal, to be shown before it starts."""
+    scenario, parties = plan.scenario, plan.scenario.parties
+    tables = [holding.values for holding in plan.dataset.holdings.values()]
+    size = sum(table.shape[0] for table in tables) * scenario.protocol.components * _BYTES_A_SCORE
+    advice = ""
+    if scenario.transcript == "full":
+        size += plan.protocol.transcript_bytes(plan.setting(parties), plan.split_side(parties))
+        size += sum(table.nbytes for table in tables if isinstance(table, np.ndarray))
+        advice = (
+            " Only the audit needs full transcripts: the setting transcript=digest keeps just "
+            "their sizes and hashes."
+        )
+    if size <= _LARGE_FOLDER:
+        return None
+    return f"This run will write about {byte_size(size)}, or more.{advice}"
+
+
+def about_uniqueness(plan: Plan, result: Result) -> str | None:
+    """The paper's protocol never sees the eigenvalue after the last that it finds."""
+    found, shares = len(result.components), result.explained_variance_ratio
+    if type(plan.protocol) is not PaperProtocol or result.status != "converged":
+        return None
+    if found >= min(result.samples, len(result.features)):
+        return None
+    if shares is not None and (not shares[-1] or 1 - shares.sum() < 0.999 * shares[-1]):
+        return None  # all the variance left is too little for a tie
+    return (
+        f"Uniqueness was not checked: if pc{found + 1} has the same variance as pc{found}, then "
+        f"pc{found} is one of many right answers. The blind protocol checks this."
     )
 
 

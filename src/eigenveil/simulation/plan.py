@@ -10,13 +10,14 @@ import numpy as np
 
 from eigenveil.data.dataset import Dataset
 from eigenveil.data.load import load_parties, load_pool
+from eigenveil.data.options import ReadOptions
 from eigenveil.errors import InputError
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario_file import convert, encoding_warnings, load_scenario, override
-from eigenveil.text import folded, suggestion
+from eigenveil.text import folded, from_system, suggestion, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
@@ -39,6 +40,9 @@ class Plan:
             data=self.scenario.data,
             protocol=self.scenario.protocol,
         )
+
+    def read_options(self, party: str) -> ReadOptions:
+        return self.scenario.pool or self.scenario.party[self.scenario.parties.index(party)]
 
     def split_side(self, parties: Sequence[str]) -> int:
         by_features = self.scenario.data.split == "features"
@@ -72,7 +76,11 @@ def make_plan(
     name = scenario.protocol.name
     if name not in known:
         raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
-    paths = [Path(table.data) for table in (*scenario.party, scenario.pool) if table and table.data]
+    paths = [
+        system_path(table.data)
+        for table in (*scenario.party, scenario.pool)
+        if table and table.data
+    ]
     dataset = _dataset(scenario, in_memory)
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
@@ -110,7 +118,7 @@ def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
     named: dict[str, Any] = {}
     taken: set[str] = set()
     for number, data in enumerate(sources, 1):
-        name = Path(data).stem if _is_path(data) else f"p{number}"
+        name = from_system(Path(data).stem) if _is_path(data) else f"p{number}"
         while folded(name) in taken:
             name += f"-{number}"
         taken.add(folded(name))
@@ -120,9 +128,12 @@ def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
 
 def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
     if pool := scenario.pool:
-        return load_pool(Path(pool.data), pool, pool.parties, scenario.data)
+        return load_pool(system_path(pool.data), pool, pool.parties, scenario.data)
     sources = {
-        party.name: (in_memory.get(party.name) if party.data is None else Path(party.data), party)
+        party.name: (
+            in_memory.get(party.name) if party.data is None else system_path(party.data),
+            party,
+        )
         for party in scenario.party
     }
     return load_parties(sources, scenario.data)

@@ -6,6 +6,7 @@ import tempfile
 import time
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from eigenveil.errors import InputError, NotConvergedError, ProtocolError
 from eigenveil.folder import writing
 from eigenveil.folder.records import Failure, Manifest, Result
 from eigenveil.folder.run import Run, transcript_path
+from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
 from eigenveil.network.faults import Faults
 from eigenveil.network.meter import Meter
@@ -39,16 +41,36 @@ async def simulate(
     force: bool = False,
     log: BindableLogger | None = None,
     on_round: Callable[[int], None] | None = None,
+    on_progress: Callable[[int, float], None] | None = None,
 ) -> Run:
     """Run a plan into `out`, or into a temporary folder that lasts as long as the `Run`.
 
     A protocol that fails or does not converge still gives a `Run`; its result says so.
     """
+    scenario, parties = plan.scenario, plan.scenario.parties
+    if out:
+        writing.require_vacant(out, plan.inputs, force=force)
+    if scenario.transcript == "full":
+        needed = plan.protocol.transcript_bytes(plan.setting(parties), plan.split_side(parties))
+        writing.require_space(out or Path(tempfile.gettempdir()), needed)
+    if log is None and (large := notices.size_warning(plan)):
+        logging.getLogger("eigenveil").warning(large)
+    with writing.held(out) if out else nullcontext():
+        run = _open_folder(plan, out, force)
+        await _fill(run, plan, log or _standard_log(), on_round, on_progress)
+    return run
+
+
+async def _fill(
+    run: Run,
+    plan: Plan,
+    log: BindableLogger,
+    on_round: Callable[[int], None] | None,
+    on_progress: Callable[[int, float], None] | None,
+) -> None:
     began = time.perf_counter()
     scenario = plan.scenario
-    run = _open_folder(plan, out, force)
     random = Generator.from_seed(scenario.seed)
-    log = log or _standard_log()
     stations = {
         name: Station(
             name,
@@ -57,6 +79,7 @@ async def simulate(
             Meter(),
             log,
             on_round if name == TRENT else None,
+            on_progress,
         )
         for name in (*scenario.parties, TRENT, AUTHORITY)
     }
@@ -68,7 +91,7 @@ async def simulate(
     struck = [event for station in stations.values() for event in station.faults.struck]
     warnings = [*plan.dataset.warnings, *notices.security_warnings(scenario)]
     warnings += _about_faults(stations, ending, dropped)
-    scores: dict[str, writing.Scores] = {}
+    scores: dict[str, Scores] = {}
     if cause := ending.cause:
         fields = _failed(cause, struck)
     else:
@@ -88,9 +111,8 @@ async def simulate(
         declared_outputs=run.manifest.declared_outputs,
         warnings=tuple(warnings),
     )
-    writing.finish(run.path, result, scores, scenario.data.id_column)
+    writing.finish(run.path, result, scores)
     run.result = result
-    return run
 
 
 def raise_for_status(run: Run) -> None:
@@ -107,11 +129,8 @@ def raise_for_status(run: Run) -> None:
 
 def _open_folder(plan: Plan, out: Path | None, force: bool) -> Run:
     scenario, parties = plan.scenario, plan.scenario.parties
-    if out:
+    if out:  # again, since another run may have filled it before this one had the lock
         writing.require_vacant(out, plan.inputs, force=force)
-    if scenario.transcript == "full":
-        needed = plan.protocol.transcript_bytes(plan.setting(parties), plan.split_side(parties))
-        writing.require_space(out or Path(tempfile.gettempdir()), needed)
     folder = out or Path(tempfile.mkdtemp(prefix="eigenveil-"))
     manifest = Manifest(
         protocol=plan.protocol.name,
@@ -124,6 +143,12 @@ def _open_folder(plan: Plan, out: Path | None, force: bool) -> Run:
         features=plan.dataset.features,
         declared_outputs=notices.declared_outputs(scenario),
         plugin=type(plan.protocol) not in map(type, BUILT_IN),
+        named=plan.dataset.named,
+        label_columns={
+            name: label_heading(plan.read_options(name), scenario.data)
+            for name, holding in plan.dataset.holdings.items()
+            if holding.labels is not None
+        },
     )
     writing.create(folder, manifest, dump_scenario(scenario, folder))
     run = Run(folder)

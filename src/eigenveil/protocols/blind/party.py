@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from eigenveil.protocols.blind.messages import Deal, Width
 from eigenveil.protocols.blind.program import PROBE_FRACTION, RESIDUAL_FRACTION
 from eigenveil.protocols.blind.shares import Shares
 from eigenveil.protocols.interface import Component, Outcome, Party
-from eigenveil.scenario import TRENT
+from eigenveil.scenario import TRENT, ProtocolOptions
 
 SUM_FRACTION = 100
 """Of plain sums of local results, which are never multiplied."""
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,9 @@ async def run(me: Party) -> Outcome:
         weight = 1 / bounds[-1] if live else 0.0
 
         me.endpoint.enter("iteration")
+        me.endpoint.progress(number, 0.0)
         if deal.split_side < me.setting.shared_side:
-            probe = await _probe_split_side(me, shares, block, weight, deal)
+            probe = await _probe_split_side(me, shares, block, weight, deal, number)
         else:
             probe = await _probe_shared_side(me, shares, block, weight, number)
         v = release.tidy(probe.direction, found)
@@ -71,11 +74,7 @@ async def run(me: Party) -> Outcome:
 
         error = residual if probe.tied else max(residual, probe.error)
         if error > options.tolerance and not shortfall:
-            shortfall = (
-                f"component {number} is off by about {error:.1e} after {options.squarings} "
-                f"squarings, against a tolerance of {options.tolerance:g}. "
-                "Raise protocol.squarings or protocol.tolerance"
-            )
+            shortfall = _shortfall(number, probe, error, options)
         share = release.unit_share(block.project(v), eigenvalue)
         found.append(Component(v, share, eigenvalue, not probe.tied or error > options.tolerance))
         if number < options.components:
@@ -84,13 +83,32 @@ async def run(me: Party) -> Outcome:
     return Outcome(tuple(found), shortfall)
 
 
+def _shortfall(number: int, probe: _Probe, error: float, options: ProtocolOptions) -> str:
+    """A wider tolerance is advised only for a settled vector.
+
+    In a near tie the residual is as small as the gap, however far off the vector is.
+    """
+    if probe.tied:
+        return (
+            f"component {number} may be far off: its eigenvalue is so close to the next that "
+            f"{options.squarings} squarings did not separate them. Raise protocol.squarings"
+        )
+    settled = probe.error <= _ROUNDING
+    return (
+        f"component {number} is off by about {error:.1e} after {options.squarings} squarings, "
+        f"against a tolerance of {options.tolerance:g}. "
+        + ("That is rounding. Raise protocol.tolerance" if settled else "Raise protocol.squarings")
+    )
+
+
 async def _probe_shared_side(
     me: Party, shares: Shares, block: Block, weight: float, number: int
 ) -> _Probe:
     """Square MMᵀ, and open S·g for a g that all parties know."""
     triangle = Triangle(block.shape[0])
     s = Ring.encode(triangle.pack(block.gram()) * weight, FRACTION)
-    s = await program.power(shares, s, triangle, me.setting.protocol.squarings)
+    on_share = partial(me.endpoint.progress, number)
+    s = await program.power(shares, s, triangle, me.setting.protocol.squarings, on_share)
     g = me.group_random.child(f"probe {number}").normal(triangle.side)
     me.endpoint.record("secret", "probe", g)
     opened = await shares.reveal(triangle.times(s, Ring.encode(g, PROBE_FRACTION)))
@@ -99,7 +117,7 @@ async def _probe_shared_side(
 
 
 async def _probe_split_side(
-    me: Party, shares: Shares, block: Block, weight: float, deal: Deal
+    me: Party, shares: Shares, block: Block, weight: float, deal: Deal, number: int
 ) -> _Probe:
     """Square MᵀM. Its eigenvector holds every party's share, so each may see only its own slice.
 
@@ -110,7 +128,8 @@ async def _probe_split_side(
     pieces = _even_pieces(block, program.piece_heights(block.shape[0], triangle.side))
     encoded = (Ring.encode(piece * math.sqrt(weight), FRACTION) for piece in pieces)
     s = await program.halve(shares, await shares.gram(encoded, triangle))
-    s = await program.power(shares, s, triangle, me.setting.protocol.squarings)
+    on_share = partial(me.endpoint.progress, number)
+    s = await program.power(shares, s, triangle, me.setting.protocol.squarings, on_share)
 
     g, cover = (
         me.random.normal(width),

@@ -1,7 +1,7 @@
 """The computation on shares. Both roles run it, each with its own `Arithmetic`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from eigenveil.crypto.ring import EXACT_TERMS, Ring
 from eigenveil.crypto.triangle import Triangle
@@ -16,11 +16,17 @@ _FIRST_TRACE = Range(0.49, 1.1)
 """The bound puts it between 1/2 and 1. The margin allows for a norm known only roughly."""
 
 
-async def power(arithmetic: Arithmetic, s: Ring, triangle: Triangle, squarings: int) -> Ring:
+async def power(
+    arithmetic: Arithmetic,
+    s: Ring,
+    triangle: Triangle,
+    squarings: int,
+    on_share: Callable[[float], None] = lambda share: None,
+) -> Ring:
     """S ← S² / trace(S²), repeated.
 
     Until the last time, the division only has to keep S in range. The last is exact, so that the
-    length of S·g carries no trace of the steps before.
+    length of S·g carries no trace of the steps before. `on_share` hears how much is done.
     """
     trace = _FIRST_TRACE
     for left in reversed(range(squarings)):
@@ -32,6 +38,7 @@ async def power(arithmetic: Arithmetic, s: Ring, triangle: Triangle, squarings: 
             factor = await reciprocal.exact(arithmetic, triangle.trace(square), known)
         scaled = await arithmetic.multiply(square, factor, Ring.__mul__)
         s = await arithmetic.truncate(scaled, RECIPROCAL_FRACTION)
+        on_share(1 - left / squarings)
     return s
 
 

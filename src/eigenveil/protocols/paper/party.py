@@ -39,12 +39,13 @@ async def run(me: Party) -> Outcome:
         if not proceed:
             break
 
-        w, norm, change = await _iterate(me, padded, unit_of(bounds[-1]))
+        w, norm, change = await _iterate(me, padded, unit_of(bounds[-1]), number)
         if change > options.tolerance and not shortfall:
             shortfall = (
                 f"component {number} was still turning by {change:.1e} a round when it reached "
                 f"max_rounds = {options.max_rounds}, against a tolerance of {options.tolerance:g}. "
-                "Raise protocol.max_rounds or protocol.tolerance"
+                "Raise protocol.max_rounds, or try the blind protocol (protocol.name=blind), "
+                "which separates close eigenvalues much sooner"
             )
 
         me.endpoint.enter("statistics")
@@ -59,19 +60,25 @@ async def run(me: Party) -> Outcome:
     return Outcome(tuple(found), shortfall)
 
 
-async def _iterate(me: Party, padded: Padded, unit: float) -> tuple[Floats, float, float]:
+async def _iterate(
+    me: Party, padded: Padded, unit: float, number: int
+) -> tuple[Floats, float, float]:
     """The last vector w, its norm sum, and how far it lies from the nearest recent one."""
     me.endpoint.enter("iteration")
     alpha = me.random.direction(padded.columns) / math.sqrt(len(me.setting.parties))
     me.endpoint.record("secret", "start", alpha)
     recent: deque[Floats] = deque(maxlen=_RECENT)
+    tolerance, least = me.setting.protocol.tolerance, 1.0
     while True:
         me.endpoint.next_round()
         w = await _exchange_vector(me, padded.combine(alpha), unit)
         change = _distance(vectors.unit(w), recent)
         recent.append(vectors.unit(w))
         projection = padded.project(w)
-        settled = change <= me.setting.protocol.tolerance
+        settled = change <= tolerance
+        # The change falls by a steady factor a round, so its logarithm measures the way left.
+        least = max(min(least, change), tolerance)
+        me.endpoint.progress(number, math.log(least) / math.log(tolerance))
         norm, stop = await _exchange_norm(me, float(projection @ projection), unit, settled)
         if stop:
             return w, norm, change

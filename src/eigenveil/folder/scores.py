@@ -1,0 +1,87 @@
+"""A table of scores: the rows' ids and labels, where there are any, then a column a component."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eigenveil.data.dataset import Holding
+from eigenveil.data.options import DataOptions, ReadOptions
+from eigenveil.errors import InputError
+from eigenveil.folder.run import Run, scores_path
+from eigenveil.matrix.types import Floats
+from eigenveil.text import csv_text
+
+_ROWS_AT_ONCE = 2**14
+_LONGEST_CELL = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Some rows on each component. `text` has the columns before those, each with its heading."""
+
+    text: Sequence[tuple[str, Sequence[str]]]
+    columns: Sequence[Floats]
+
+    @classmethod
+    def of(
+        cls, holding: Holding, columns: Sequence[Floats], read: ReadOptions, data: DataOptions
+    ) -> Self:
+        text = [(data.id_column or "id", holding.ids), (label_heading(read, data), holding.labels)]
+        return cls([(heading, cells) for heading, cells in text if cells is not None], columns)
+
+
+class ScoredRow(NamedTuple):
+    id: str | None
+    label: str | None
+    scores: list[str]
+
+
+def label_heading(read: ReadOptions, data: DataOptions) -> str:
+    return read.label_column or data.label_column or "label"
+
+
+def component_names(count: int) -> list[str]:
+    return [f"pc{number}" for number in range(1, count + 1)]
+
+
+def score_rows(scores: Scores) -> Iterator[list[object]]:
+    yield [*(heading for heading, _ in scores.text), *component_names(len(scores.columns))]
+    for start in range(0, len(scores.columns[0]), _ROWS_AT_ONCE):
+        span = slice(start, start + _ROWS_AT_ONCE)
+        rows = np.column_stack([column[span] for column in scores.columns]).tolist()
+        text = [cells[span] for _, cells in scores.text]
+        yield from ([*cells, *row] for *cells, row in zip(*text, rows, strict=True))
+
+
+def read_scores(run: Run, party: str) -> Iterator[ScoredRow]:
+    """The rows of a party's scores file, with the numbers still as text."""
+    path, names = scores_path(run.path, party), component_names(len(run.result.components))
+    limit = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            rows = filter(None, csv.reader(file))
+            header = next(rows, [])
+            if header[-len(names) :] != names:
+                raise InputError(f"{path} is damaged: its header does not end in {names[-1]}")
+            first = len(header) - len(names)
+            labelled = first > 0 and party in run.manifest.label_columns
+            for number, row in enumerate(rows, 1):
+                if len(row) != len(header):
+                    raise InputError(f"{path} is damaged: row {number:,} has {len(row)} cells")
+                yield ScoredRow(
+                    _as_given(row[0]) if first > labelled else None,
+                    _as_given(row[first - 1]) if labelled else None,
+                    row[first:],
+                )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _as_given(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return cell[1:] if cell.startswith("'") and csv_text(cell[1:]) == cell else cell
