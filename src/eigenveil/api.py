@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
+from eigenveil.errors import InputError
 from eigenveil.folder.run import Run
 from eigenveil.protocols.interface import Protocol
 from eigenveil.simulation.blocking import block_on
@@ -19,6 +20,10 @@ from eigenveil.text import printable
 if TYPE_CHECKING:
     from eigenveil.audit.findings import Attack, Audit
     from eigenveil.game.play import GameResult
+
+
+class _NotInTrioError(InputError, RuntimeError):
+    """Also the `RuntimeError` that trio itself would raise."""
 
 
 async def run(
@@ -39,6 +44,11 @@ async def run(
     `ProtocolError`, whose `run` is there to inspect. If cancelled it leaves readable transcripts,
     no result, and no task running.
     """
+    if not trio.lowlevel.in_trio_task():
+        raise _NotInTrioError(
+            "await eigenveil.run(...) works only under trio. Under asyncio, as in a notebook, "
+            "call eigenveil.run_blocking(...) with the same arguments and no await"
+        )
     plan = await trio.to_thread.run_sync(_plan, source, settings, protocol)
     finished = await simulate(plan, None if out is None else Path(out), force=force)
     if check:

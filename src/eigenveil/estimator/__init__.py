@@ -1,5 +1,6 @@
 """Private PCA with scikit-learn's interface, and without needing scikit-learn."""
 
-from eigenveil.estimator.pca import NotFittedError, PrivatePCA
+from eigenveil.estimator.base import NotFittedError
+from eigenveil.estimator.pca import PrivatePCA
 
 __all__ = ["NotFittedError", "PrivatePCA"]

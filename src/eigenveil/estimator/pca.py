@@ -1,64 +1,60 @@
-"""Private PCA with scikit-learn's interface, and without needing scikit-learn."""
+"""The estimator: its parameters, its fit, and the model that the fit leaves."""
 
-import inspect
+import copy
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenveil.api import audit_run
 from eigenveil.data.load import load_rows
+from eigenveil.data.options import DataOptions
 from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
+from eigenveil.estimator.base import Estimator, NotFittedError, warn
+from eigenveil.estimator.dealing import deal, is_one_table
+from eigenveil.estimator.parameters import fraction, scenario_keys
+from eigenveil.estimator.running import Runner
+from eigenveil.estimator.scoring import Piece, Reader, pooled_means
+from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
-from eigenveil.matrix.types import Floats, Matrix
-from eigenveil.simulation.blocking import block_on
+from eigenveil.matrix.selection import Indices
+from eigenveil.matrix.types import Floats
+from eigenveil.scenario_file import flattened
 from eigenveil.simulation.notices import security_warnings
 from eigenveil.simulation.plan import Plan, make_plan
-from eigenveil.simulation.simulate import raise_for_status, simulate
-from eigenveil.text import printable, suggestion
 
 if TYPE_CHECKING:
     from eigenveil.audit.findings import Audit
 
-_KEYS = {
-    "protocol": "protocol.name",
-    "split": "data.split",
-    "center": "data.center",
-    "standardize": "data.standardize",
-    "encryption": "protocol.encryption",
-    "random_state": "seed",
-}
+_UNPICKLED = ("run_", "_runner")
 
 
-class NotFittedError(InputError, AttributeError):
-    """As in scikit-learn, both a `ValueError` and an `AttributeError`."""
-
-
-class PrivatePCA:
+class PrivatePCA(Estimator):
     """PCA of several parties' data, computed by a simulated private protocol.
 
-    `n_components=None` finds them all, one after another. `settings` takes any other dotted
-    scenario key. `out` keeps the run folder; otherwise it lasts as long as `run_`.
+    `n_components` is a count, a fraction of the variance, or None for all. `parties` lets `fit`
+    take one table: it names the column with each row's party, or says how many parties to deal
+    the table to. `settings` takes any other scenario key. `out` keeps the run folder; otherwise
+    it lasts as long as `run_`.
     """
+
+    __metadata_request__fit: ClassVar = {"parties": True}
 
     def __init__(
         self,
-        n_components: int | None = 1,
+        n_components: int | float | None = 1,
         *,
         protocol: str = "blind",
         split: str = "samples",
         center: bool = True,
         standardize: bool = False,
+        whiten: bool = False,
+        parties: int | str | None = None,
         encryption: str = "paillier",
-        random_state: int | None = None,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
         out: str | os.PathLike[str] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
@@ -67,50 +63,42 @@ class PrivatePCA:
         self.split = split
         self.center = center
         self.standardize = standardize
+        self.whiten = whiten
+        self.parties = parties
         self.encryption = encryption
         self.random_state = random_state
         self.out = out
         self.settings = settings
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+    def fit(self, X: Any, y: object = None, parties: ArrayLike | None = None) -> Self:
+        """`X` holds each party's data in a list or a dict by name, or it is one table.
 
-    def set_params(self, **params: Any) -> Self:
-        known = self.get_params()
-        for name in params.keys() - known:
-            raise InputError(f"PrivatePCA has no parameter {name!r}. {suggestion(name, known)}")
-        vars(self).update(params)
+        One table needs each row's party: in `parties` here, or by the parameter of that name.
+        """
+        plan, order = self._plan(X, parties)
+        self._fit(plan, dealt=order is not None)
         return self
 
-    def __repr__(self) -> str:
-        defaults = inspect.signature(type(self)).parameters
-        changed = (f"{k}={v!r}" for k, v in self.get_params().items() if v != defaults[k].default)
-        return f"{type(self).__name__}({', '.join(changed)})"
-
-    def fit(self, X: Sequence[Any] | Mapping[str, Any], y: object = None) -> Self:
-        """`X` holds each party's array, sparse matrix or DataFrame, in a list or a dict by name."""
-        self._fit(X)
-        return self
-
-    def fit_transform(self, X: Sequence[Any] | Mapping[str, Any], y: object = None) -> Floats:
-        """The scores of all rows, in party order."""
-        tables = [holding.values for holding in self._fit(X).dataset.holdings.values()]
-        if self.split == "samples":
-            return np.vstack([self._scores(table, slice(None)) for table in tables])
-        ends = np.cumsum([0] + [table.shape[1] for table in tables])
-        spans = map(slice, ends, ends[1:])
-        return np.asarray(sum(map(self._scores, tables, spans)))
+    def fit_transform(self, X: Any, y: object = None, parties: ArrayLike | None = None) -> Floats:
+        """The scores of all rows: party after party, or for one table in its own order."""
+        plan, order = self._plan(X, parties)
+        if order is not None and plan.samples(plan.scenario.parties) != len(order):
+            raise InputError(
+                'missing = "drop" leaves out rows of X, so the scores would no longer line up '
+                'with X and y. Drop those rows beforehand, or use missing = "mean"'
+            )
+        self._fit(plan, dealt=order is not None)
+        scores = self._scores(self._reader.pieces(plan.dataset))
+        return scores if order is None else scores[np.argsort(order)]
 
     def transform(self, X: Any) -> Floats:
-        """The scores of rows over all the features. Named columns may come in any order."""
+        """The scores of one table, or of the parties' list. Named columns may be in any order."""
         self._require_fitted()
-        rows = load_rows(X, self._features, hasattr(self, "feature_names_in_"), self._missing)
-        return self._scores(rows, slice(None))
+        return self._scores(self._reader.read(X))
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
-        self._require_fitted()
         names = tuple(self.get_feature_names_out())
-        scores = dense(load_rows(X, names, False))
+        scores = dense(load_rows(X, names, False)) * self._spread()
         return np.asarray(scores @ self.components_ * self.scale_ + self.mean_)
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
@@ -118,25 +106,82 @@ class PrivatePCA:
         return np.array([f"privatepca{index}" for index in range(self.n_components_)], object)
 
     def audit(self, observers: Iterable[str | Sequence[str]] | None = None) -> "Audit":
-        """What the fit leaked; see `audit_run`. The transcripts are in `run_`."""
+        """What the run in `run_` leaked; see `audit_run`."""
         self._require_fitted()
+        if not hasattr(self, "run_"):
+            raise InputError(
+                "this PrivatePCA has no run to audit. A pickle keeps only the model, because the "
+                "run's transcripts hold the parties' rows. Audit before pickling, or fit with "
+                "out=FOLDER and call eigenveil.audit_run(FOLDER)"
+            )
         return audit_run(self.run_, observers)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "components_")
+
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags, TransformerTags
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        settings = flattened(self.settings) if isinstance(self.settings, Mapping) else {}
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = settings.get(("data", "missing")) == "mean"
+        return tags
 
-        return Tags(None, TargetTags(required=False), transformer_tags=TransformerTags())
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _UNPICKLED}
 
-    def _fit(self, X: Sequence[Any] | Mapping[str, Any]) -> Plan:
-        plan = self._plan(X)
-        folder = None if self.out is None else Path(self.out)
-        run = block_on(partial(simulate, plan, folder))
-        raise_for_status(run)
-        result = run.result
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(PrivatePCA._defaults() | state)
+        if "_features" in state:  # as version 0.1.0 pickled it
+            options = DataOptions(missing=vars(self).pop("_missing"))
+            self._reader = Reader(
+                vars(self).pop("_features"), "feature_names_in_" in state, options
+            )
+            self._fill = state["mean_"]
+
+    def __copy__(self) -> Self:
+        """Unlike a pickle, a copy shares the run. Only the original may replace its folder."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        vars(twin).pop("_runner", None)
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
+        return twin
+
+    def _plan(self, X: Any, labels: ArrayLike | None) -> tuple[Plan, Indices | None]:
+        """With it, if `X` is one table, the order in which the parties hold its rows."""
+        if not isinstance(self.whiten, bool | np.bool_):
+            raise InputError(f"whiten must be True or False, not {self.whiten!r}")
+        keys, order = scenario_keys(self.get_params(), self._chosen()), None
+        if labels is not None and self.parties is not None:
+            raise InputError("parties is given both to PrivatePCA and to fit. Give only one")
+        if labels is not None or self.parties is not None:
+            if not is_one_table(X):
+                raise InputError("parties is for one table in memory. Leave it out for this X")
+            merged = flattened(keys)
+            if merged.get(("data", "transpose")):
+                raise InputError("with parties, X needs a row for each sample: transpose it first")
+            X, order = deal(X, self.parties, labels, merged["data", "split"])
+        elif not isinstance(X, str | os.PathLike | Mapping | Sequence):
+            raise InputError(
+                f"give each party's data in a list or a dict by name, not one {type(X).__name__}. "
+                "For one table, say who holds each row: fit(X, parties=labels), "
+                'PrivatePCA(parties="a column"), or PrivatePCA(parties=3) to deal the rows out'
+            )
+        plan = make_plan(X, keys)
+        if not plan.scenario.protocol.release_variance:
+            raise InputError("PrivatePCA needs the eigenvalues: protocol.release_variance is false")
+        return plan, order
+
+    def _fit(self, plan: Plan, *, dealt: bool) -> None:
+        self.run_ = self._run(plan)
+        result, scenario = self.run_.result, plan.scenario
         assert result.eigenvalues is not None
+        assert result.explained_variance is not None
         assert result.mean is not None
         assert result.scale is not None
-        self.run_ = run
         self.components_ = result.components
         self.explained_variance_ = result.explained_variance
         self.explained_variance_ratio_ = result.explained_variance_ratio
@@ -144,38 +189,56 @@ class PrivatePCA:
         self.mean_, self.scale_ = result.mean, result.scale
         self.n_components_, self.n_features_in_ = result.components.shape
         self.n_samples_ = result.samples
-        self._features = result.features
-        self._missing: Literal["error", "mean"] = "error"
-        if plan.scenario.data.missing == "mean" and plan.scenario.data.center:
-            self._missing = "mean"
+        self._fill = result.mean
+        if scenario.data.missing == "mean" and not scenario.data.center:
+            self._fill = pooled_means(plan, result.parties)
+        self._reader = Reader(
+            result.features,
+            plan.dataset.named,
+            scenario.data,
+            offered=plan.dataset.features,
+            parties={} if dealt else {party.name: party for party in scenario.party},
+            dealt=dealt,
+            party_column=self.parties if isinstance(self.parties, str) else None,
+        )
         vars(self).pop("feature_names_in_", None)
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)
-        asked_for = set(security_warnings(plan.scenario))
+        asked_for = set(security_warnings(scenario))
         for warning in result.warnings:
             if warning not in asked_for:
-                warnings.warn(printable(warning), stacklevel=3)
-        return plan
+                warn(warning)
 
-    def _plan(self, X: Sequence[Any] | Mapping[str, Any]) -> Plan:
-        settings = {key: getattr(self, name) for name, key in _KEYS.items()}
-        plan = make_plan(
-            X, {**settings, "protocol.components": self.n_components, **(self.settings or {})}
-        )
-        options, parties = plan.scenario.protocol, plan.scenario.parties
-        if not options.release_variance:
-            raise InputError("PrivatePCA needs the eigenvalues: protocol.release_variance is false")
-        if self.n_components is not None:
-            return plan
-        every = min(plan.setting(parties).shared_side, plan.split_side(parties))
-        options = msgspec.structs.replace(options, components=every)
-        return replace(plan, scenario=msgspec.structs.replace(plan.scenario, protocol=options))
+    def _run(self, plan: Plan) -> Run:
+        runner: Runner = vars(self).setdefault("_runner", Runner())
+        before = dict(runner.written)
+        try:
+            if self.n_components is None:
+                return runner.run_all(plan, self.out)
+            if share := fraction(self.n_components):
+                return runner.run_until(plan, self.out, share)
+            return runner.run(plan, self.out)
+        except BaseException:
+            if any(runner.written[folder] != stamps for folder, stamps in before.items()):
+                # The earlier model's run is gone, and an audit must not take this one for it.
+                for name in [name for name in vars(self) if name.endswith("_")]:
+                    delattr(self, name)
+            raise
 
-    def _scores(self, rows: Matrix, columns: slice) -> Floats:
-        mean = self.mean_[columns]
-        adjustment = Adjustment(mean, np.zeros_like(mean), 1 / self.scale_[columns], fill=mean)
-        return make_block(rows, adjustment, "samples").project(self.components_.T[columns])
+    def _scores(self, pieces: Sequence[Piece]) -> Floats:
+        parts = []
+        for rows, at in pieces:
+            mean = self.mean_[at]
+            adjustment = Adjustment(mean, np.zeros_like(mean), 1 / self.scale_[at], self._fill[at])
+            parts.append(make_block(rows, adjustment, "samples").project(self.components_.T[at]))
+        scores = np.vstack(parts) if self._reader.by_samples else sum(parts)
+        return np.asarray(scores / self._spread())
+
+    def _spread(self) -> Floats:
+        """What `whiten` divides by. A component without variance is left as it is."""
+        variance = self.explained_variance_
+        return np.sqrt(np.where((variance > 0) & self.whiten, variance, 1.0))
 
     def _require_fitted(self) -> None:
-        if not hasattr(self, "components_"):
+        if not self.__sklearn_is_fitted__():
             raise NotFittedError("this PrivatePCA is not fitted yet: call fit first")

@@ -1,0 +1,94 @@
+"""The runs behind one fit, and the folder that they go into."""
+
+import math
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from eigenveil.errors import InputError
+from eigenveil.folder import run as layout
+from eigenveil.folder.run import Run
+from eigenveil.simulation.blocking import block_on
+from eigenveil.simulation.plan import Plan
+from eigenveil.simulation.simulate import raise_for_status, simulate
+
+_WRITTEN = (
+    layout.MANIFEST,
+    layout.RESULT,
+    layout.SCENARIO,
+    layout.COMPONENTS,
+    f"{layout.SCORES}/**/*",
+    f"{layout.TRANSCRIPTS}/**/*",
+)
+_SLACK = 1e-6
+"""Rounding in the eigenvalues must not make a step one component too long."""
+
+_Stamps = dict[Path, tuple[int, int]]
+
+
+class Runner:
+    """Runs plans for one estimator. It replaces a run only if it wrote every file of it."""
+
+    def __init__(self) -> None:
+        self.written: dict[Path, _Stamps] = {}
+
+    def run(self, plan: Plan, out: str | os.PathLike[str] | None) -> Run:
+        run = block_on(partial(simulate, plan)) if out is None else self._into(Path(out), plan)
+        raise_for_status(run)
+        return run
+
+    def run_all(self, plan: Plan, out: str | os.PathLike[str] | None) -> Run:
+        return self.run(_asking(plan, _most(plan, plan.scenario.parties)), out)
+
+    def run_until(self, plan: Plan, out: str | os.PathLike[str] | None, fraction: float) -> Run:
+        """The fewest components that explain more than `fraction`, with none computed beyond.
+
+        A run's count is fixed before it starts, so this takes several. No later component explains
+        more than the last one found, which says how many more are needed at the least.
+        """
+        count = 1
+        while True:
+            run = self.run(_asking(plan, count), out)
+            ratios, most = run.result.explained_variance_ratio, _most(plan, run.result.parties)
+            assert ratios is not None
+            lacking = fraction - float(ratios.sum())
+            if lacking < 0 or count >= most or ratios[-1] <= 0:
+                return run
+            count = min(most, count + 1 + math.floor(lacking / ratios[-1] * (1 - _SLACK)))
+
+    def _into(self, out: Path, plan: Plan) -> Run:
+        place = out.resolve()
+        found = _stamps(place)
+        own = bool(found) and found == self.written.get(place)
+        if not own and any(place.glob("*")):
+            raise InputError(
+                f"{out} is not empty, and a PrivatePCA replaces only an unchanged run that it "
+                "wrote itself. Choose another out, or delete the folder. Under cross-validation "
+                "or a search leave out unset, since each fold fits a separate copy"
+            )
+        try:
+            run = block_on(partial(simulate, plan, out, force=own))
+        except InputError:  # Refused, so whatever is there now is not from this run.
+            raise
+        except BaseException:
+            self.written[place] = _stamps(place)
+            raise
+        self.written[place] = _stamps(place)
+        return run
+
+
+def _stamps(folder: Path) -> _Stamps:
+    stats = {path: path.lstat() for pattern in _WRITTEN for path in folder.glob(pattern)}
+    return {path: (stat.st_mtime_ns, stat.st_size) for path, stat in stats.items()}
+
+
+def _most(plan: Plan, parties: tuple[str, ...]) -> int:
+    return min(plan.setting(parties).shared_side, plan.split_side(parties))
+
+
+def _asking(plan: Plan, components: int) -> Plan:
+    options = msgspec.structs.replace(plan.scenario.protocol, components=components)
+    return replace(plan, scenario=msgspec.structs.replace(plan.scenario, protocol=options))
