@@ -158,7 +158,7 @@ def test_a_doubt_names_the_key_that_settles_it(load, text, key, setting, values)
         ('x,t / 1,"a / 2,b" / 3,c', "line 2: a quote"),
         ("x,y / 1,1e200", r"line 2\), column 'y': 1e\+200 is out of range"),
         ("x,y / 1,-inf", "column 'y': -inf is out of range"),
-        ("x,X / 1,2", "same name"),
+        ("x, x / 1,2", "same name"),
         ("x,y", "no rows"),
         ("\n \n", "empty"),
         ("a,b / c,d / e,f", "no columns of numbers"),

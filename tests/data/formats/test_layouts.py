@@ -199,22 +199,23 @@ def test_features_as_rows(load, saved, text):
     dataset = load(saved(text), "gene,S4,S5,S6 / g2,3,4,1 / g1,3,5,0", transpose=True)
     assert_right(dataset)
     assert dataset.features == ("g1", "g2")
-    assert dataset.holdings["alice"].ids == ("S1", "S2", "S3")
+    assert not warned(dataset, "index")
 
 
 @pytest.mark.parametrize(
-    ("text", "features", "ids"),
+    ("text", "corner", "features", "ids"),
     [
-        ("S1 S2 S3 / g1 1 2 4 / g2 2 1 5", ("g1", "g2"), ("S1", "S2", "S3")),
-        ("gene,S1,S2,S3 / 7157,1,2,4 / 672,2,1,5", ("7157", "672"), ("S1", "S2", "S3")),
-        ("gene,11,12,13 / g1,1,2,4 / g2,2,1,5", ("g1", "g2"), ("11", "12", "13")),
-        ("S1,S2,S3 / 1,2,4 / 2,1,5", ("x1", "x2"), ("S1", "S2", "S3")),
-        ("g1,1,2,4 / g2,2,1,5", ("g1", "g2"), None),
-        ("1,2,4 / 2,1,5", ("x1", "x2"), None),
+        ("S1 S2 S3 / g1 1 2 4 / g2 2 1 5", "column 1", ("g1", "g2"), ("S1", "S2", "S3")),
+        ("gene,S1,S2,S3 / 7157,1,2,4 / 672,2,1,5", None, ("7157", "672"), None),
+        ("nm,S1,S2,S3 / 900,1,2,4 / 902,2,1,5", "nm", ("900", "902"), ("S1", "S2", "S3")),
+        ("gene,11,12,13 / g1,1,2,4 / g2,2,1,5", None, ("g1", "g2"), None),
+        ("S1,S2,S3 / 1,2,4 / 2,1,5", "index", ("x1", "x2"), ("S1", "S2", "S3")),
+        ("g1,1,2,4 / g2,2,1,5", None, ("g1", "g2"), None),
+        ("1,2,4 / 2,1,5", None, ("x1", "x2"), None),
     ],
 )
-def test_turned_tables_with_and_without_names(load, text, features, ids):
-    dataset = load(text, read={"transpose": True})
+def test_turned_tables_with_and_without_names(load, text, corner, features, ids):
+    dataset = load(text, read={"transpose": True}, id_column=corner)
     assert (dataset.features, dataset.holdings["alice"].ids) == (features, ids)
     assert dataset.holdings["alice"].values.tolist() == A
 
@@ -241,6 +242,7 @@ def test_a_long_turned_file_is_exact(load):
         ("gene,S1,S2,S3 / g1,1,2,4 / g2,2,1", "line 3: it has 3 cells"),
         ("gene,S1,S2,S3 / g1,1,2,4 / g2,2,x,5", r"file column 3\), column 'g2': 'x'"),
         ("gene,S1,S2,S3", "no rows"),
+        ("nm,S1,S2,S3 / 900,1,2,4 / 902,2,1,5", "id_column = 'nm'"),
     ],
 )
 def test_faults_in_a_turned_file_are_placed(load, text, message):

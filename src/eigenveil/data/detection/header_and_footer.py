@@ -12,9 +12,9 @@ from eigenveil.data.detection.summary_rows import is_footer
 from eigenveil.data.table import Source, quoted
 from eigenveil.errors import InputError
 
-_LABEL_HEADING = re.compile(
+LABEL_HEADING = re.compile(
     r"(sample|subject|patient|specimen|gene|probe|feature|row)?[ _.]?(id|name)?s?(?<=\w\w)"
-    r"|id_ref|index|wave(length|number)s?|spectrum"
+    r"|id_ref|index|wave(length|number)s?|spectrum|variable|marker|entrez.*"
 )
 _DIGITS = re.compile(r"\d+")
 
@@ -207,7 +207,7 @@ class _Head:
             ):
                 raise self._doubt(top)
         if below and values:
-            if _LABEL_HEADING.fullmatch(name_key(label_of(self.rows[top].cells[0]))):
+            if LABEL_HEADING.fullmatch(name_key(label_of(self.rows[top].cells[0]))):
                 self._warn_of_numeric_header(top)
                 return True
             if self._label_stands_out(top) or self._numbers_stand_out(top):

@@ -10,7 +10,7 @@ import numpy as np
 from eigenveil.data.detection.body import BATCH_CELLS, Body
 from eigenveil.data.detection.cells import Mark, is_blank, label_of
 from eigenveil.data.detection.column_roles import Roles, assign_roles, report_left_out
-from eigenveil.data.detection.grid import Grid, Layout, Row
+from eigenveil.data.detection.grid import Grid, Row
 from eigenveil.data.detection.header_and_footer import find_layout
 from eigenveil.data.detection.numeric_columns import ColumnParser, find_mark, plain_numbers
 from eigenveil.data.detection.turning import turn
@@ -24,31 +24,19 @@ _HEAD_CELLS = 50_000
 def read_grid(source: Source, grid: Grid) -> Table:
     """The table in `grid`. Unless it must be turned, only its numbers are ever held whole."""
     head = _head(source, grid)
+    own: set[int] = set()  # The file's header, once turned: it labels the rows, and is no feature.
     if source.transposed:
-        grid, layout, has_ids = turn(source, grid, head)
-        head = _head(source, grid)
-        roles = _roles_with_ids(source, layout) if has_ids else None
+        grid, layout, had_header = turn(source, grid, head)
+        head, own = _head(source, grid), {0} if had_header else set()
     else:
-        layout, roles = find_layout(source, head, grid.unit), None
-    roles = roles or assign_roles(source, layout.header, layout.width)
-    return _read_body(source, grid, roles, Body(source, grid, layout, roles, head[layout.start :]))
+        layout = find_layout(source, head, grid.unit)
+    roles = assign_roles(source, layout.header, layout.width, own)
+    return _read_body(
+        source, grid, roles, Body(source, grid, layout, roles, head[layout.start :]), own
+    )
 
 
-def _roles_with_ids(source: Source, layout: Layout) -> Roles:
-    """After a turn the first column is the file's header: the ids, unless `id_column` is a row."""
-    if layout.header is None:
-        roles = assign_roles(source, None, layout.width - 1)
-        roles.names.insert(0, "")
-        roles.candidates = [c + 1 for c in roles.candidates]
-        roles.id, roles.label = (None if c is None else c + 1 for c in (roles.id, roles.label))
-    else:
-        roles = assign_roles(source, layout.header, layout.width, indexes={0})
-    roles.indexes = [c for c in roles.indexes if c]
-    roles.id = roles.id or 0
-    return roles
-
-
-def _read_body(source: Source, grid: Grid, roles: Roles, body: Body) -> Table:
+def _read_body(source: Source, grid: Grid, roles: Roles, body: Body, own: set[int]) -> Table:
     mark = source.read.decimal or grid.mark
     mark = mark or find_mark(source, body.columns(), body.place, grid.trust_points)
     parsers = {c: ColumnParser(source, roles.names[c], mark, body.place) for c in roles.candidates}
@@ -77,7 +65,9 @@ def _read_body(source: Source, grid: Grid, roles: Roles, body: Body) -> Table:
             )
     texts = [c for c in parsers if parsers[c].is_text]
     indexes = sorted(filled_indexes)
-    report_left_out(source, [roles.names[c] for c in indexes], [roles.names[c] for c in texts])
+    report_left_out(
+        source, [roles.names[c] for c in indexes if c not in own], [roles.names[c] for c in texts]
+    )
     kept = {
         slot: c for slot, c in enumerate(parsers) if not (parsers[c].is_text or c in roles.nameless)
     }

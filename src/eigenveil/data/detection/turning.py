@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from eigenveil.data.detection.cells import Kind, is_blank, kind_of, label_of
-from eigenveil.data.detection.column_roles import name_key
+from eigenveil.data.detection.column_roles import is_id_name, name_key
 from eigenveil.data.detection.grid import Grid, Layout, Row, extent, ragged
-from eigenveil.data.detection.header_and_footer import find_layout, warn_of_title
+from eigenveil.data.detection.header_and_footer import LABEL_HEADING, find_layout, warn_of_title
 from eigenveil.data.detection.summary_rows import is_note
 from eigenveil.data.table import Source, counted, quoted
 
@@ -17,7 +17,7 @@ _DIGITS = re.compile(r"\d+")
 
 
 def turn(source: Source, grid: Grid, head: list[Row]) -> tuple[Grid, Layout, bool]:
-    """The turned grid, its layout, and whether its first column holds the samples' ids.
+    """The turned grid, its layout, and whether its first column was the file's header.
 
     Titles and closing notes belong to the file and not to the table, so they go before the turn.
     """
@@ -38,7 +38,8 @@ def turn(source: Source, grid: Grid, head: list[Row]) -> tuple[Grid, Layout, boo
     turned = replace(grid, rows=columns.rows, unit="file column")
     names = next(columns.rows()).cells
     if not _are_names(source, names, first.cells if has_ids else None):
-        return turned, Layout(None, columns.height, 0), has_ids
+        numbered = ["index", *map(str, range(columns.height - 1))]  # As pandas has no names.
+        return turned, Layout(numbered if has_ids else None, columns.height, 0), has_ids
     return turned, Layout(list(map(label_of, names)), columns.height, 1), has_ids
 
 
@@ -76,15 +77,17 @@ def _are_names(source: Source, column: list[object], header: list[object] | None
     if header is None:
         return False
     corner = name_key(label_of(header[0]))
-    if not corner or corner == name_key(source.id_column or ""):
+    if source.read.header or corner in ("", name_key(source.id_column or "")):
+        return True
+    if is_id_name(corner) or LABEL_HEADING.fullmatch(corner):
         return True
     if len({_DIGITS.sub("0", label_of(cell)) for cell in header if not is_blank(cell)}) == 1:
         return False  # "S1" before "S2" and "S3" is one more sample.
-    source.warn(
-        f"the numbers under {quoted(header[0])} are taken for the features' names. If they are a "
-        f"sample, add a column of names. id_column = {quoted(header[0])} silences this."
+    raise source.error(
+        f"its first column, {quoted(header[0])}, holds numbers, which could name the features or "
+        f"be a sample. Set id_column = {quoted(header[0])} {source.owner} if they are names. If "
+        "they are a sample, put a column of names before them."
     )
-    return True
 
 
 def _without_notes(source: Source, rows: Iterator[Row], width: int, unit: str) -> Iterator[Row]:
