@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import SCENARIOS
 
 from eigenveil import InputError
-from eigenveil.scenario_file import dump_scenario, load_scenario, parse_assignment
+from eigenveil.scenario_file import dump_scenario, load_scenario, parse_assignment, read_toml
 from eigenveil.simulation.plan import make_plan
 
 TEXT = """# Übung
@@ -98,7 +98,7 @@ def test_assignments_are_toml_or_else_text(text, value):
 @pytest.mark.parametrize("name", ["dropout", "wide_area", "feature_split"])
 def test_the_resolved_scenario_loads_as_the_same(tmp_path, name):
     text = dump_scenario(load_scenario(SCENARIOS / f"{name}.toml", {}), tmp_path)
-    (tmp_path / "resolved.toml").write_text(text)
+    (tmp_path / "resolved.toml").write_text(text, encoding="utf-8")
     assert tomllib.loads(text)["protocol"]["squarings"] == 16
     assert dump_scenario(load_scenario(tmp_path / "resolved.toml", {}), tmp_path) == text
 
@@ -136,7 +136,7 @@ def test_pasted_no_break_spaces_are_spaces_outside_quotes(load):
 @pytest.mark.parametrize(("name", "warned"), [("zoë", True), ("zoe", False)])
 def test_a_guessed_code_page_is_reported_where_it_matters(tmp_path, name, warned):
     for file in ("a.csv", "b.csv"):
-        (tmp_path / file).write_text("x\n1\n")
+        (tmp_path / file).write_text("x\n1\n", encoding="utf-8")
     path = tmp_path / "scenario.toml"
     path.write_text(TEXT.replace("zoë", name).replace("sub/new", "b"), encoding="cp1252")
     assert any("not UTF-8" in warning for warning in make_plan(path).dataset.warnings) == warned
@@ -151,3 +151,45 @@ def test_nested_and_dotted_settings_merge_with_each_other_and_the_file(load):
 def test_settings_that_disagree_are_refused(load):
     with pytest.raises(InputError, match="name is given twice: as 'blind' and as 'paper'"):
         load(TEXT, {"protocol.name": "blind", "protocol": {"name": "paper"}})
+
+
+def test_one_name_where_a_list_goes_is_a_list_of_one(load):
+    assert load(TEXT, dict([parse_assignment("data.drop=label")])).data.drop == ("label",)
+    assert load(TEXT + '[data]\ndrop = "a, b"').data.drop == ("a, b",)
+    assert load(TEXT, {"party.bob.drop": "label"}).party[1].drop == ("label",)
+    assert load(TEXT.replace('"bob"', '"bob"\ndrop = "label"')).party[1].drop == ("label",)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r"\\server\share\a.csv", "//server/share/a.csv"),
+        (r"\\\\server\\share\\a.csv", "//server/share/a.csv"),
+        (r"C:\Users\u123456\a.csv", "C:/Users/u123456/a.csv"),
+        (r"C:\\Users\\u123456\\a.csv", "C:/Users/u123456/a.csv"),
+        (r"\\server\u0012345\new.csv", "//server/u0012345/new.csv"),
+        ("C:\\tables\\big\\", "C:/tables/big/"),
+        (r"\\data\\a.csv", "/data/a.csv"),
+        (r"files\zo\u00eb.csv", "files/zoë.csv"),
+        (r"files/\u6570.csv", "files/数.csv"),
+        (r"a\"b.csv", 'a"b.csv'),
+    ],
+)
+def test_a_windows_path_means_that_path(tmp_path, written, meant):
+    (tmp_path / "s.toml").write_text(f'data = "{written}"  # here\nseed = 1', encoding="utf-8")
+    assert read_toml(tmp_path / "s.toml") == {"data": meant, "seed": 1}
+
+
+@pytest.mark.parametrize(
+    ("written", "file"), [(r"a\b\u6570.csv", "a/b数.csv"), (r"a\ubeef.csv", "a/ubeef.csv")]
+)
+def test_the_file_that_exists_settles_a_path_with_two_readings(tmp_path, written, file):
+    (tmp_path / "a").mkdir()
+    (tmp_path / file).touch()
+    (tmp_path / "s.toml").write_text(f'data = "{written}"', encoding="utf-8")
+    assert read_toml(tmp_path / "s.toml") == {"data": file}
+
+
+def test_other_backslashes_get_advice(load):
+    with pytest.raises(InputError, match="single quotes"):
+        load(r'grid."pool.data" = ["C:\data\a.csv"]')

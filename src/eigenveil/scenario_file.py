@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +25,11 @@ T = TypeVar("T")
 
 _BY_NAME = ("party",)
 """Tables whose keys are the user's names, in which a dot is only a dot."""
+_PATH = re.compile(
+    r'(\b(?:data|scenario)[ \t]*=[ \t]*)"(?:([^"\n]*[^"\\\n])"|([^"\n]*\\)"(?=[^"\n]*$))', re.M
+)
+"""A path in double quotes. It ends in a backslash only if no later quote could close it."""
+_ESCAPE = r"\\(?:u[0-9A-Fa-f]{4}|\\)?"
 _TYPE_NAMES = {
     "`int`": "a whole number",
     "`float`": "a number",
@@ -47,19 +53,36 @@ def read_toml(path: Path) -> Document:
     # No-break spaces come with pasted text. Those outside quotes can only mean a space.
     text = re.sub(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
-        return tomllib.loads(_literal_paths(text))
+        return tomllib.loads(_literal_paths(text, path.parent))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        hint = ". Put a path with backslashes in single quotes" if "\\" in str(error) else ""
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
-def _literal_paths(text: str) -> str:
+def _literal_paths(text: str, folder: Path) -> str:
     r"""Read the backslashes of `data = "files\new.csv"` as Windows means them, not as escapes."""
+    return _PATH.sub(lambda match: f'{match[1]}"{_forward(match[2] or match[3], folder)}"', text)
 
-    def forward(match: re.Match[str]) -> str:
-        escape = r"\\(?:u[0-9A-Fa-f]{4}|\\)?"
-        return match[1] + re.sub(escape, lambda m: m[0] if len(m[0]) > 2 else "/", match[2])
 
-    return re.sub(r'(\b(?:data|scenario)[ \t]*=[ \t]*)("[^"\n]*[^"\\\n]")', forward, text)
+def _forward(path: str, folder: Path) -> str:
+    r"""A path's TOML text with forward slashes.
+
+    `\u1234` may be a character or the start of a name, and a leading `\\` may be one backslash or
+    the start of a server's name. The file that exists decides, and failing that the path's look.
+    """
+    escaped = re.sub(_ESCAPE, lambda match: match[0] if len(match[0]) > 2 else "/", path)
+    literal = re.sub(r"\\{1,2}", "/", re.sub(r"^\\{2,4}", "//", path))
+    if escaped == literal or _exists(escaped, folder):
+        return escaped
+    unescaped = "\\" in re.findall(_ESCAPE, path)
+    looks_literal = unescaped and re.search(r"^\\\\|\\u\d{4}", path)
+    return literal if looks_literal or _exists(literal, folder) else escaped
+
+
+def _exists(toml_text: str, folder: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return Path(folder, tomllib.loads(f'path = "{toml_text}"')["path"]).exists()
+    return False
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -128,7 +151,9 @@ def _entry(tables: list[Any], part: str, key: str) -> Any:
 
 def convert(document: Document, schema: type[T], source: str) -> T:
     """Check a document against a schema. Errors name the key, and suggest the nearest."""
-    for problem in _misspellings(document, inspect.type_info(schema), ""):
+    kind = inspect.type_info(schema)
+    document = _with_lists(document, kind)
+    for problem in _misspellings(document, kind, ""):
         raise InputError(f"{source}: {problem}")
     try:
         return msgspec.convert(document, schema)
@@ -141,6 +166,22 @@ def convert(document: Document, schema: type[T], source: str) -> T:
         message = message.replace("Object missing required field", "missing key").replace("`", "")
         key = f"{where.rstrip('`')}: " if where else ""
         raise InputError(f"{source}: {key}{message}") from None
+
+
+def _with_lists(value: Any, kind: inspect.Type) -> Any:
+    """One name or number where a list of them goes is a list of one."""
+    if isinstance(kind, inspect.UnionType):
+        members = [member for member in kind.types if not isinstance(member, inspect.NoneType)]
+        return _with_lists(value, members[0]) if len(members) == 1 else value
+    if isinstance(kind, inspect.VarTupleType):
+        if isinstance(value, list | tuple):
+            return [_with_lists(item, kind.item_type) for item in value]
+        if isinstance(value, str | int) and not isinstance(kind.item_type, inspect.StructType):
+            return [value]
+    if isinstance(kind, inspect.StructType) and isinstance(value, dict):
+        fields = {field.name: field.type for field in kind.fields}
+        return {k: _with_lists(v, fields[k]) if k in fields else v for k, v in value.items()}
+    return value
 
 
 def _misspellings(value: Any, kind: inspect.Type, path: str) -> Iterator[str]:
