@@ -1,10 +1,12 @@
 """Shipped data, and reference answers from LAPACK that owe nothing to eigenveil."""
 
+import os
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import eigenveil
 
@@ -14,6 +16,10 @@ DATA_SETS = ["wine", "breast_cancer", "digits"]
 PROTOCOLS = ["paper", "blind"]
 QUICK = {"seed": 1, "protocol.encryption": "simulated"}
 QUICK_FLAGS = ["--set", "seed=1", "--set", "protocol.encryption=simulated"]
+
+posix_only = pytest.mark.skipif(
+    os.name != "posix", reason="needs the signals, limits or file modes of POSIX"
+)
 
 
 class Finished(NamedTuple):

@@ -18,7 +18,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def commands(page):
@@ -56,27 +58,33 @@ def test_python(page):
 
 def test_the_scenario_reference_loads_and_names_every_key():
     page = ROOT / "docs" / "scenarios.md"
-    Path("scenarios/reference.toml").write_text(blocks(page, "toml")[0])
+    Path("scenarios/reference.toml").write_text(blocks(page, "toml")[0], encoding="utf-8")
     scenario = load_scenario(Path("scenarios/reference.toml"), {})
     defaults = Scenario(party=scenario.party)
     assert (scenario.data, scenario.protocol) == (defaults.data, defaults.protocol)
-    text = page.read_text() + (ROOT / "docs" / "data.md").read_text()
+    text = page.read_text(encoding="utf-8") + (ROOT / "docs" / "data.md").read_text(
+        encoding="utf-8"
+    )
     tables = (scenario.data, scenario.protocol, scenario.network, scenario.fault[0], PartyOptions)
     assert not [key for table in tables for key in table.__struct_fields__ if key not in text]
 
 
 def test_the_sweep_example_loads():
     path = Path("scenarios/sweeps/example.toml")
-    path.write_text(blocks(ROOT / "docs" / "sweeps.md", "toml")[0])
+    path.write_text(blocks(ROOT / "docs" / "sweeps.md", "toml")[0], encoding="utf-8")
     assert len(load_sweep(path)) == 9
 
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+                headings = re.findall(
+                    r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE
+                )
                 assert anchor in [
                     re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
                 ]

@@ -46,6 +46,9 @@ def test_its_scenario_still_runs(run):
 
 def test_a_later_format_is_refused_by_name(run):
     manifest = run.path / "run.json"
-    manifest.write_text(manifest.read_text().replace('"format": 1', '"format": 99'))
+    manifest.write_text(
+        manifest.read_text(encoding="utf-8").replace('"format": 1', '"format": 99'),
+        encoding="utf-8",
+    )
     with pytest.raises(eigenveil.InputError, match="needs a newer eigenveil"):
         eigenveil.Run(run.path)

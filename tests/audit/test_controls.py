@@ -103,6 +103,9 @@ def test_digests_cannot_be_audited():
 def test_values_of_the_wrong_shape_are_a_named_error():
     run = quick(deal(load("iris"), 2))
     path = run.transcript("p1").path
-    path.write_text(path.read_text().replace('"integers":[', '"integers":["x",'))
+    path.write_text(
+        path.read_text(encoding="utf-8").replace('"integers":[', '"integers":["x",'),
+        encoding="utf-8",
+    )
     with pytest.raises(eigenveil.InputError, match="do not make sense"):
         eigenveil.audit_run(run)

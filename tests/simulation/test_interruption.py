@@ -1,7 +1,6 @@
 """However a run is cut short, its transcripts can be read and audited, and it has no result."""
 
 import gc
-import resource
 import signal
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import time
 
 import pytest
 import trio
-from support import PROTOCOLS, QUICK, QUICK_FLAGS, SCENARIOS
+from support import PROTOCOLS, QUICK, QUICK_FLAGS, SCENARIOS, posix_only
 
 import eigenveil
 
@@ -47,29 +46,33 @@ def assert_usable(folder, protocol):
     assert any("interrupted" in warning for warning in audit.warnings)
 
 
+@posix_only
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_signal(tmp_path, protocol, stop, status):
     with subprocess.Popen(
         command(tmp_path, protocol),
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not under_way(tmp_path):
             time.sleep(0.02)
-        process.send_signal(stop)
+        process.send_signal(signal.Signals[stop])
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == status
     assert_usable(tmp_path, protocol)
 
 
+@posix_only
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_disk_that_takes_no_more(tmp_path, protocol):
+    import resource
+
     done = subprocess.run(
         command(tmp_path, protocol),
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (900_001, 900_001)),
     )
     assert (done.returncode, done.stderr[:19]) == (4, "error: cannot write")
