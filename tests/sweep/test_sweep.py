@@ -10,7 +10,7 @@ from pathlib import Path
 import distributed
 import psutil
 import pytest
-from support import SCENARIOS
+from support import SCENARIOS, posix_only
 
 from eigenveil.sweep.cluster import connected
 from eigenveil.sweep.driver import run_sweep
@@ -29,7 +29,7 @@ WALL_TIMES = ("seconds", "iteration_seconds", "compute_seconds")
 
 
 def rows(folder):
-    table = csv.DictReader((folder / "results.csv").read_text().splitlines())
+    table = csv.DictReader((folder / "results.csv").read_text(encoding="utf-8").splitlines())
     return [{name: cell for name, cell in row.items() if name not in WALL_TIMES} for row in table]
 
 
@@ -38,9 +38,10 @@ def sweep_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sweep")
     (folder / "scenario.toml").write_text(
         f"pool = {{data = '{SCENARIOS}/data/iris.csv', parties = 2}}\n"
-        "protocol = {encryption = 'simulated', squarings = 5}\n"
+        "protocol = {encryption = 'simulated', squarings = 5}\n",
+        encoding="utf-8",
     )
-    (folder / "sweep.toml").write_text(SWEEP)
+    (folder / "sweep.toml").write_text(SWEEP, encoding="utf-8")
     return folder / "sweep.toml"
 
 
@@ -51,7 +52,7 @@ def expected(sweep_file):
     subprocess.run(
         [sys.executable, "-m", "eigenveil", "sweep", sweep_file, "--out", out], check=True
     )
-    assert "<img" in (out / "plots.html").read_text()
+    assert "<img" in (out / "plots.html").read_text(encoding="utf-8")
     return rows(out)
 
 
@@ -94,31 +95,34 @@ def test_separate_workers_give_the_same_rows_though_one_is_lost(sweep_file, expe
                 workers[0].kill()
 
         run_sweep(load_sweep(sweep_file), tmp_path / "out", address, on_progress=lose_a_worker)
-        assert workers[0].wait() == -9
+        assert workers[0].wait() == (-9 if os.name == "posix" else 1)
     assert rows(tmp_path / "out") == expected
 
 
+@posix_only
 def test_stopped_and_started_again_it_repeats_no_finished_run(sweep_file, expected, tmp_path, cli):
     journal = tmp_path / "out" / "journal.jsonl"
 
     with subprocess.Popen(
         [sys.executable, "-m", "eigenveil", "sweep", sweep_file, "--out", "out"],
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        while process.poll() is None and not (journal.exists() and journal.read_text()):
+        while process.poll() is None and not (
+            journal.exists() and journal.read_text(encoding="utf-8")
+        ):
             time.sleep(0.01)
         os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does, to the workers too
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
-    before = journal.read_text()
-    journal.write_text(before + '{"format":1,"finger')
+    before = journal.read_text(encoding="utf-8")
+    journal.write_text(before + '{"format":1,"finger', encoding="utf-8")
     finished = before.count("\n")
     assert f"{finished} were finished before" in cli("sweep", sweep_file, "--out", "out").out
-    assert journal.read_text().startswith(before)
-    assert journal.read_text().count("\n") == 12
+    assert journal.read_text(encoding="utf-8").startswith(before)
+    assert journal.read_text(encoding="utf-8").count("\n") == 12
     assert rows(tmp_path / "out") == expected
 
 
@@ -131,10 +135,10 @@ def test_its_own_cluster_listens_on_loopback_only():
 
 def test_mistakes_are_refused_before_a_cluster_starts(sweep_file, cli, monkeypatch):
     typo = sweep_file.with_name("typo.toml")
-    typo.write_text(SWEEP.replace("protocol.name", "protocol.nmae"))
+    typo.write_text(SWEEP.replace("protocol.name", "protocol.nmae"), encoding="utf-8")
     assert "Did you mean 'name'" in cli("sweep", typo, "--out", "out").err
     Path("full").mkdir()
-    Path("full/results.csv").write_text("mine")
+    Path("full/results.csv").write_text("mine", encoding="utf-8")
     assert "--force" in cli("sweep", sweep_file, "--out", "full").err
     monkeypatch.setitem(sys.modules, "distributed", None)
     missing = cli("sweep", sweep_file, "--out", "out")

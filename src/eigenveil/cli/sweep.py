@@ -1,12 +1,15 @@
 """`eigenveil sweep`."""
 
 from collections import Counter
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from eigenveil.cli.common import progress, warn
+from eigenveil.cli.common import progress, remark, warn
+from eigenveil.errors import NotConvergedError, ProtocolError
 from eigenveil.text import printable
 
 
@@ -32,7 +35,14 @@ def sweep(
     grid = load_sweep(file)
     try:
         with progress("run", total=len(grid)) as on_progress:
-            tally = run_sweep(grid, out, scheduler, force=force, on_progress=on_progress)
+            tally = run_sweep(
+                grid,
+                out,
+                scheduler,
+                force=force,
+                on_progress=on_progress,
+                on_wait=partial(remark, "waiting"),
+            )
     except KeyboardInterrupt:
         warn("interrupted: the same command resumes the sweep")
         raise typer.Exit(130) from None
@@ -47,3 +57,12 @@ def sweep(
         print(f"{tally.resumed} were finished before, and were not run again")
     print(printable(f"Results  {out / RESULTS}"))
     print(printable(f"Plots    {out / PAGE}"))
+    _require_a_success(rows)
+
+
+def _require_a_success(rows: Collection[dict[str, Any]]) -> None:
+    statuses = {row["status"] for row in rows}
+    if "converged" not in statuses:
+        reason, count = Counter(row["reason"] for row in rows).most_common(1)[0]
+        error = NotConvergedError if statuses == {"not_converged"} else ProtocolError
+        raise error(f"no run succeeded. In {count} of {len(rows)}, the cause was: {reason}")

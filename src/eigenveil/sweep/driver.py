@@ -1,6 +1,7 @@
 """Sending a sweep's runs to the cluster, and writing up what comes back."""
 
 import json
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,13 +10,17 @@ from typing import Any
 from eigenveil.errors import InputError
 from eigenveil.folder.files import write_bytes, write_csv
 from eigenveil.report.sweep_page import sweep_page
-from eigenveil.sweep.cluster import connected, require_dask
+from eigenveil.sweep.cluster import Workforce, connected, require_dask
 from eigenveil.sweep.grid import Job, Sweep
 from eigenveil.sweep.journal import Journal
-from eigenveil.sweep.measure import AUDIT_COLUMNS, COLUMNS, measure
+from eigenveil.sweep.measure import AUDIT_COLUMNS, COLUMNS
+from eigenveil.sweep.remote import refusal, task
 
 RESULTS = "results.csv"
 PAGE = "plots.html"
+
+_POLL_SECONDS = 0.01
+_FETCH_SECONDS = 5
 
 
 @dataclass
@@ -38,6 +43,7 @@ def run_sweep(
     *,
     force: bool = False,
     on_progress: Callable[[int], None] = lambda done: None,
+    on_wait: Callable[[str], None] = lambda reason: None,
 ) -> Tally:
     """Whatever stops it, the rows finished so far are kept and written out."""
     require_dask()
@@ -54,7 +60,7 @@ def run_sweep(
                 yield index, job
 
     try:
-        _dispatch(unfinished(), sweep, scheduler, journal, tally)
+        _dispatch(unfinished(), sweep, scheduler, journal, tally, on_wait)
     finally:
         _write_up(sweep, folder, [tally.rows[index] for index in sorted(tally.rows)])
     return tally
@@ -66,33 +72,42 @@ def _dispatch(
     scheduler: str | None,
     journal: Journal,
     tally: Tally,
+    on_wait: Callable[[str], None],
 ) -> None:
     """Keep the workers fed, with only a few jobs' data in memory at a time."""
     waiting = next(jobs, None)
     if waiting is None:
         return
     with connected(scheduler, len(sweep)) as client:
-        finished = require_dask().as_completed(loop=client.loop)
+        workforce = Workforce(client, on_wait)
         running: dict[Any, tuple[int, Job]] = {}
         while waiting or running:
-            room = 2 * sum(client.nthreads().values()) + 2
+            # Runs are sent even to a cluster with no worker, which may start some on demand.
+            room = 2 * workforce.threads() + 2
             while waiting and len(running) < room:
-                future = client.submit(measure, waiting[1].plan, sweep.audit, pure=False)
-                running[future] = waiting
-                finished.add(future)
+                plan = waiting[1].plan
+                assert not isinstance(plan, InputError)
+                running[client.submit(task(plan, sweep.audit), pure=False)] = waiting
                 waiting = next(jobs, None)
-            future = next(finished)
-            index, job = running.pop(future)
+            future = next((future for future in running if future.done()), None)
+            if future is None:
+                time.sleep(_POLL_SECONDS)
+                continue
+            index, job = running[future]
             try:
-                row = future.result()
+                trouble, row = future.result(_FETCH_SECONDS)
             except Exception as error:  # the worker's trouble, so a later start tries it again
                 if client.status != "running":
-                    raise InputError(
-                        "the connection to the scheduler was lost; start again to resume"
-                    ) from None
+                    raise
+                if isinstance(error, TimeoutError) and future.status != "error":
+                    continue  # the row went with its worker, and Dask will run it again
                 row = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
             else:
+                if trouble:
+                    raise refusal(trouble)
                 journal.add(job.fingerprint, row)
+            del running[future]
+            workforce.heard_from()
             tally.add(index, job.settings, row)
 
 

@@ -1,6 +1,5 @@
 """A sweep file, and the runs that it stands for."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-import numpy as np
 
 from eigenveil import limits
 from eigenveil.data import pooled
@@ -18,6 +16,7 @@ from eigenveil.errors import InputError
 from eigenveil.matrix.types import Chunked
 from eigenveil.scenario_file import convert, read_toml
 from eigenveil.simulation.plan import Plan, make_plan
+from eigenveil.sweep.fingerprint import fingerprint
 
 
 class SweepFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -59,7 +58,7 @@ class Sweep:
                 for seed in self.seeds or [None]:
                     yield Job({"seed": seed} | cell, error, "")
                 continue
-            digest = _digest(plan, self.audit)
+            digest = fingerprint(plan, self.audit)
             for seed in self.seeds or [plan.scenario.seed]:
                 seeded = replace(plan, scenario=msgspec.structs.replace(plan.scenario, seed=seed))
                 yield Job(cell | {"seed": seed}, seeded, f"{digest}-{seed}")
@@ -70,7 +69,7 @@ def load_sweep(path: Path) -> Sweep:
     file = convert(read_toml(path), SweepFile, str(path))
     grid = dict(_flattened(file.grid, ""))
     for key, values in grid.items():
-        if not isinstance(values, list) or not values:
+        if not values:
             raise InputError(f"{path}: grid key {key!r} needs a list of one or more values")
     if "seed" in grid:
         raise InputError(f"{path}: give the seeds as seeds = [...], not in the grid")
@@ -91,33 +90,17 @@ def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield prefix + key, value if isinstance(value, list) else [value]
 
 
 def _portable(plan: Plan) -> Plan:
-    holdings = dict(plan.dataset.holdings)
-    for name, holding in holdings.items():
-        if isinstance(holding.values, Chunked):
-            if math.prod(holding.values.shape) > pooled.MOST_ENTRIES:
+    """The numbers alone. No row of results needs ids, labels, or warnings that may quote them."""
+    holdings = {}
+    for name, holding in plan.dataset.holdings.items():
+        values = holding.values
+        if isinstance(values, Chunked):
+            if math.prod(values.shape) > pooled.MOST_ENTRIES:
                 raise InputError(f"{name}'s data is too large to send to a sweep's workers")
-            holdings[name] = Holding(pooled.dense(holding.values), holding.ids)
-    return replace(plan, dataset=replace(plan.dataset, holdings=holdings), inputs=())
-
-
-def _digest(plan: Plan, audit: bool) -> str:
-    rules = msgspec.structs.asdict(plan.scenario) | {
-        "party": plan.scenario.parties,
-        "pool": None,
-        "seed": None,
-    }
-    digest = hashlib.sha256(msgspec.json.encode([rules, audit]))
-    for holding in plan.dataset.holdings.values():
-        values: Any = holding.values
-        digest.update(repr(values.shape).encode())
-        for array in (
-            [values]
-            if isinstance(values, np.ndarray)
-            else [values.data, values.indices, values.indptr]
-        ):
-            digest.update(array.tobytes())
-    return digest.hexdigest()[:32]
+            values = pooled.dense(values)
+        holdings[name] = Holding(values)
+    return replace(plan, dataset=replace(plan.dataset, holdings=holdings, warnings=()), inputs=())

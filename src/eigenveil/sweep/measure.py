@@ -3,9 +3,11 @@
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +21,8 @@ from eigenveil.folder.run import Run
 from eigenveil.simulation.blocking import block_on
 from eigenveil.simulation.plan import Plan
 from eigenveil.simulation.simulate import simulate
+from eigenveil.sweep.scratch import scratch_folder
+from eigenveil.sweep.version import VERSION as VERSION  # read together with the code that it names
 
 _COSTS = ("messages", "bytes", "network_seconds", "seconds", "iteration_seconds", "compute_seconds")
 COLUMNS = ("status", "reason", "encryption", "error", "rounds", *_COSTS)
@@ -59,9 +63,12 @@ class _OneBlasThread:
 _one_blas_thread = _OneBlasThread()
 
 
-def measure(plan: Plan, with_audit: bool) -> dict[str, Any]:
-    with _one_blas_thread():
-        run = block_on(partial(simulate, plan))
+def measure(plan: Plan, with_audit: bool, workspace: str) -> dict[str, Any]:
+    """`workspace` is the worker's own folder, which Dask clears if the whole machine went down."""
+    if not with_audit:  # nothing would read the messages' values
+        plan = replace(plan, scenario=msgspec.structs.replace(plan.scenario, transcript="digest"))
+    with _one_blas_thread(), scratch_folder(workspace) as folder:
+        run = block_on(partial(simulate, plan, folder))
         result = run.result
         row = {
             "status": result.status,
