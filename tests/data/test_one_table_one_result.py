@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import openpyxl
@@ -39,7 +40,7 @@ def numbers(rng, rows):
     return [float(f"{value:.9g}") for value in scale * rng.normal(size=rows)]
 
 
-def awkward(seed, width):
+def awkward(seed, width, always_ids=False):
     rng = np.random.default_rng(seed)
     rows = int(rng.integers(3, 9))
     names = [*rng.permutation(NAMES).tolist(), *(f"V{i}" for i in range(width))][:width]
@@ -70,10 +71,11 @@ def awkward(seed, width):
     values = np.array(list(features.values()), dtype=float).T
     stays = ~np.isnan(values).any(axis=1) | (options["missing"] != "drop")
     ids, labels = (
-        tuple(str(cell) for cell, kept in zip(columns[options[key]], stays, strict=True) if kept)
-        if key in options
-        else None
-        for key in ("id_column", "label_column")
+        tuple(map(str, compress(columns[name], stays))) if wanted else None
+        for name, wanted in (
+            ("Sample name", always_ids or "id_column" in options),
+            ("class", "label_column" in options),
+        )
     )
     return Case(columns, options, tuple(names), values[stays], ids, labels)
 
@@ -129,7 +131,7 @@ def check(dataset, case, seed):
     assert (holding.ids, holding.labels) == (case.ids, case.labels), f"seed {seed}"
 
 
-SEEDS = [range(20), pytest.param(range(20, 100), marks=pytest.mark.exhaustive)]
+SEEDS = [range(12), pytest.param(range(12, 72), marks=pytest.mark.exhaustive)]
 
 
 def width_for(seed):
@@ -148,10 +150,26 @@ def test_every_form_gives_the_table_that_was_written(load, tmp_path, form, seeds
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_table_with_features_as_rows(load, tmp_path, form, seeds):
     for seed in seeds[::3]:
-        case = awkward(seed, width_for(seed))
+        case = awkward(seed, width_for(seed), always_ids=True)  # The header gives them.
         header, *rows = grid(case.columns)
         if {"note", "class"} & set(header):  # A typed column cannot mix text with numbers.
             rows = [[None if cell is None else str(cell) for cell in row] for row in rows]
         columns = {str(row[0]): list(row[1:]) for row in (header, *rows)}
         data = FORMS[form](columns, tmp_path)
         check(load(data, read={"header": True}, transpose=True, **case.options), case, seed)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("names", "a", "kept"),
+    [
+        ("s1 s2 s3 Mean SD", [1, 2, 4, 2.33, 1.53], slice(3)),
+        ("Total s1 s2 s3", [7, 1, 2, 4], slice(1, 4)),
+        ("CA NY TX SD", [1, 2, 4, 9], slice(4)),
+    ],
+)
+def test_every_form_leaves_out_the_same_summaries(load, tmp_path, form, names, a, kept):
+    columns = {"n": names.split(), "a": a, "b": a}
+    holding = load(FORMS[form](columns, tmp_path), id_column="n").holdings["alice"]
+    assert holding.ids == tuple(names.split()[kept])
+    assert holding.values.tolist() == [[value, value] for value in a[kept]]

@@ -17,8 +17,6 @@ class Holding:
     ids: tuple[str, ...] | None = None
     labels: tuple[str, ...] | None = None
     """Each row's `label_column`. It goes into this party's scores, and to no other actor."""
-    names: tuple[str, ...] | None = None
-    """In a feature split, this party's own names for its columns, if it gave any."""
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ def _wrongly_claimed(tables: Mapping[str, Table], options: DataOptions) -> dict[
 
     With drop = ["Dl"], a party that has only "dl" keeps it if it is a feature at another party.
     """
-    keys = {name_key(name) for name in (*options.drop, options.label_column) if name}
+    keys = {
+        name_key(name) for name in (*options.drop, options.id_column, options.label_column) if name
+    }
     if not keys or options.split != "samples":
         return {}
     kept = {spelling(n) for table in tables.values() for n in table.names if name_key(n) in keys}

@@ -1,7 +1,6 @@
 """From the parties' tables to one data set: stacked by samples, or joined by features."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -122,8 +121,7 @@ def _join(parties: dict[str, Table]) -> tuple[list[str], bool, list[Holding], Fl
         classes = table.classes
         if classes is not None and order is not None:
             classes = [classes[row] for row in order]
-        names = tuple(table.names) if table.named else None
-        holdings.append(replace(holding(values, ids, classes, dropped), names=names))
+        holdings.append(holding(values, ids, classes, dropped))
         if len(dropped) > len(found.incomplete):  # Its largest values may have gone too.
             found = survey(Table(table.source, holdings[-1].values, table.names, False, []))
         largest.append(found.largest)

@@ -50,7 +50,7 @@ def column_order(
                 + f"{_split_advice(table)}."
             )
         if table.named and set(table.names) == set(map(str, range(len(features)))):
-            return np.argsort(list(map(int, table.names))).tolist()
+            return sorted(range(len(features)), key=lambda c: int(table.names[c]))
         if named:
             source.warn(
                 f"its columns have no names, so they are taken to be {quoted_list(features)}, in "

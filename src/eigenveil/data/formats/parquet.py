@@ -19,6 +19,7 @@ from eigenveil.data.formats.arrow_tables import arrow_columns
 from eigenveil.data.formats.parquet_file import KIND, RowGroup, describe
 from eigenveil.data.formats.turning import turned
 from eigenveil.data.formats.typed_columns import UntypedColumns, read_columns
+from eigenveil.data.formats.typed_summaries import naming_column, without_summaries
 from eigenveil.data.table import Source, Table, quoted, quoted_list
 from eigenveil.matrix.selection import blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
@@ -55,12 +56,14 @@ def read_parquet(source: Source, path: Path) -> Table:
             values[start : start + len(block)] = block
 
     left_out = [*roles.indexes, *untyped.texts, *untyped.categories]
-    wanted = {c for c in (roles.id, roles.label) if c is not None}
+    naming = naming_column(features, [c for c in first.marks.indexes if _is_text(first.types[c])])
+    naming = None if is_folder or not features else naming
+    wanted = {c for c in (roles.id, roles.label, naming) if c is not None}
     wanted.update(left_out if source.by_position and not is_folder else ())
     text = files.labels(sorted(wanted - {width}))
     if range_index and width in wanted:
         text[width] = list(map(str, range_index[1]))
-    return Table(
+    table = Table(
         source,
         values,
         [roles.names[c] for c in features],
@@ -71,6 +74,7 @@ def read_parquet(source: Source, path: Path) -> Table:
         files.place,
         None if roles.label is None else text[roles.label],
     )
+    return table if naming is None else without_summaries(table, text[naming])
 
 
 def _features(

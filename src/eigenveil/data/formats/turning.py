@@ -10,6 +10,7 @@ from eigenveil.data.detection.column_roles import is_id_name, name_key, report_l
 from eigenveil.data.formats.typed_columns import Columns, cells_of
 from eigenveil.data.table import Source, quoted
 
+_DIGITS = re.compile(r"\d+")
 _NAMES_FEATURES = re.compile(r"|unnamed: ?0|(gene|probe|feature|variable|marker|name)s?|entrez.*")
 
 
@@ -52,19 +53,19 @@ def _names_column(source: Source, columns: Columns) -> int | None:
         )
     if indexes and _has_names(vectors[indexes[0]]):
         return indexes[0]
-    if source.read.header is not None:
-        return 0 if source.read.header else next(iter(indexes), None)
-    if (
-        0 in columns.categories
-        or _has_names(vectors[0])
-        or (source.id_column and name_key(source.id_column) == name_key(header[0]))
-    ):
+    id_key = name_key(source.id_column) if source.id_column else None
+    if indexes and name_key(header[indexes[0]]) == id_key:
+        return indexes[0]
+    if 0 in columns.categories or _has_names(vectors[0]) or name_key(header[0]) == id_key:
         return 0
-    if is_id_name(header[0]) or _NAMES_FEATURES.fullmatch(name_key(header[0])):
+    # "code" before "S1" and "S2" is unlike the samples' names.
+    patterns = [_DIGITS.sub("0", name) for c, name in enumerate(header) if c not in indexes]
+    stands_out = len(patterns) > 2 and len(set(patterns)) == 2 and patterns.count(patterns[0]) == 1
+    if stands_out or is_id_name(header[0]) or _NAMES_FEATURES.fullmatch(name_key(header[0])):
         raise source.error(
             f"its first column, {quoted(header[0])}, holds numbers, which could name the features "
-            f"or be a sample. Set id_column = {quoted(header[0])} if they are names, or "
-            f"header = false {source.owner} if they are a sample."
+            f"or be a sample. Set id_column = {quoted(header[0])} if they are names. "
+            "If they are a sample, put a column of names before it."
         )
     return next(iter(indexes), None)
 

@@ -10,6 +10,7 @@ import numpy as np
 from eigenveil.data.detection.cells import label_of
 from eigenveil.data.detection.column_roles import assign_roles, report_left_out
 from eigenveil.data.detection.numeric_columns import Batch, ColumnParser, find_mark
+from eigenveil.data.formats.typed_summaries import naming_column, without_summaries
 from eigenveil.data.table import Source, Table, array_row, quoted, quoted_list
 
 
@@ -25,6 +26,8 @@ class Columns:
     """Those that were a DataFrame's index before it was saved."""
     own: Collection[int] = ()
     """Those that hold an index which the user does not see as a column."""
+    id: int | None = None
+    """The one that holds the ids unless `id_column` names another."""
 
     def rows(self, source: Source) -> int:
         shapes = {vector.shape for vector in self.vectors}
@@ -38,6 +41,7 @@ def read_columns(source: Source, columns: Columns) -> Table:
     vectors, rows = columns.vectors, columns.rows(source)
     source.check_dense(rows, len(vectors))
     roles = assign_roles(source, columns.header, len(vectors), {*columns.stored, *columns.own})
+    roles.id = columns.id if roles.id is None else roles.id
     values = np.empty((rows, len(roles.candidates)))
     features: list[str] = []
     untyped = UntypedColumns(source, array_row)
@@ -65,16 +69,26 @@ def read_columns(source: Source, columns: Columns) -> Table:
 
     untyped.report([roles.names[c] for c in roles.indexes if c not in columns.own])
     left_out = (*roles.indexes, *untyped.texts, *untyped.categories)
-    return Table(
+    table = Table(
         source,
         np.ascontiguousarray(values[:, : len(features)]),
         features,
         roles.named,
         roles.names,
         None if roles.id is None else as_text(roles.id),
-        {roles.names[c]: as_text(c) if source.by_position else () for c in left_out},
+        {
+            roles.names[c]: as_text(c) if source.by_position else ()
+            for c in left_out
+            if c != roles.id
+        },
         classes=None if roles.label is None else as_text(roles.label),
     )
+    indexes = [c for c in (*columns.stored, *columns.own) if vectors[c].dtype.kind in "OUT"]
+    first = naming_column(set(roles.candidates).difference(left_out), indexes)
+    if first is None or not features or vectors[first].dtype.kind not in "OUT":
+        return table
+    # A caller who hands over new rows in memory expects a score for each of them.
+    return without_summaries(table, cells_of(vectors[first])) if source.owner else table
 
 
 def cells_of(vector: Any) -> list[object]:
