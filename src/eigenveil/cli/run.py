@@ -42,6 +42,10 @@ def run(
         str | None,
         typer.Option(metavar="COLUMN", help="Not a feature: it labels the scores and the plot."),
     ] = None,
+    id_column: Annotated[
+        str | None,
+        typer.Option("--id", metavar="COLUMN", help="Not a feature: it names each row's scores."),
+    ] = None,
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Leave this column out. Repeat it for more."),
@@ -79,6 +83,7 @@ def run(
         "--components": ("protocol.components", components),
         "--standardize": ("data.standardize", standardize or None),
         "--label": ("data.label_column", label and from_system(label)),
+        "--id": ("data.id_column", id_column and from_system(id_column)),
         "--drop": ("data.drop", list(map(from_system, drop or [])) or None),
     }
     plan = plan_from(sources, assignments, plugins, flags)

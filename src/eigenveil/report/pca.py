@@ -48,6 +48,7 @@ def pca_page(run: Run) -> bytes:
         scree=_scree(result),
         columns=component_names(len(shown)),
         loadings=[(result.features[i], shown[:, i].tolist()) for i in heaviest],
+        largest=np.abs(shown).max() or 1.0,
         contributions=[(result.features[i], overall[i], squares[:_COLUMNS, i]) for i in order],
         scores=_scores(run, present) if present else None,
     )
