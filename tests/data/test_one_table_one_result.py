@@ -40,7 +40,7 @@ def numbers(rng, rows):
     return [float(f"{value:.9g}") for value in scale * rng.normal(size=rows)]
 
 
-def awkward(seed, width, always_ids=False):
+def awkward(seed, width):
     rng = np.random.default_rng(seed)
     rows = int(rng.integers(3, 9))
     names = [*rng.permutation(NAMES).tolist(), *(f"V{i}" for i in range(width))][:width]
@@ -73,7 +73,7 @@ def awkward(seed, width, always_ids=False):
     ids, labels = (
         tuple(map(str, compress(columns[name], stays))) if wanted else None
         for name, wanted in (
-            ("Sample name", always_ids or "id_column" in options),
+            ("Sample name", "id_column" in options),
             ("class", "label_column" in options),
         )
     )
@@ -150,7 +150,7 @@ def test_every_form_gives_the_table_that_was_written(load, tmp_path, form, seeds
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_table_with_features_as_rows(load, tmp_path, form, seeds):
     for seed in seeds[::3]:
-        case = awkward(seed, width_for(seed), always_ids=True)  # The header gives them.
+        case = awkward(seed, width_for(seed))
         header, *rows = grid(case.columns)
         if {"note", "class"} & set(header):  # A typed column cannot mix text with numbers.
             rows = [[None if cell is None else str(cell) for cell in row] for row in rows]

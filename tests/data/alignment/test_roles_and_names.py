@@ -126,7 +126,9 @@ def test_features_as_rows(load):
 
 def test_a_turned_party_in_a_feature_split(load):
     turned = "gene,S2,S1 / g1,2,1"
-    dataset = load("gene,S1,S2 / g0,5,6", turned, split="features", transpose=True)
+    dataset = load(
+        "gene,S1,S2 / g0,5,6", turned, split="features", transpose=True, id_column="gene"
+    )
     assert values(dataset) == [[[5], [6]], [[1], [2]]]
     keys = {"split": "features", "read": {"transpose": True}}
     assert values(load("n,x / S2,6 / S1,5", turned, **keys)) == [[[6], [5]], [[2], [1]]]

@@ -26,8 +26,6 @@ class Columns:
     """Those that were a DataFrame's index before it was saved."""
     own: Collection[int] = ()
     """Those that hold an index which the user does not see as a column."""
-    id: int | None = None
-    """The one that holds the ids unless `id_column` names another."""
 
     def rows(self, source: Source) -> int:
         shapes = {vector.shape for vector in self.vectors}
@@ -41,7 +39,6 @@ def read_columns(source: Source, columns: Columns) -> Table:
     vectors, rows = columns.vectors, columns.rows(source)
     source.check_dense(rows, len(vectors))
     roles = assign_roles(source, columns.header, len(vectors), {*columns.stored, *columns.own})
-    roles.id = columns.id if roles.id is None else roles.id
     values = np.empty((rows, len(roles.candidates)))
     features: list[str] = []
     untyped = UntypedColumns(source, array_row)
@@ -76,11 +73,7 @@ def read_columns(source: Source, columns: Columns) -> Table:
         roles.named,
         roles.names,
         None if roles.id is None else as_text(roles.id),
-        {
-            roles.names[c]: as_text(c) if source.by_position else ()
-            for c in left_out
-            if c != roles.id
-        },
+        {roles.names[c]: as_text(c) if source.by_position else () for c in left_out},
         classes=None if roles.label is None else as_text(roles.label),
     )
     indexes = [c for c in (*columns.stored, *columns.own) if vectors[c].dtype.kind in "OUT"]
