@@ -83,6 +83,12 @@ def test_samples_with_the_names_of_statistics_stay(load, saved, body):
     assert_right(load(saved(f"n,a,b / {body}"), OTHER))
 
 
+def test_a_label_after_the_numbers_needs_their_support(load, saved):
+    summaries = "a,b,n / 1,2,s1 / 2,1,s2 / 4,5,s3 / 2.33,2.67,Mean / 1.53,2.08,SD"
+    assert_right(load(saved(summaries), OTHER))
+    assert_right(load(saved("a,b,n / 1,2,good / 2,1,poor / 4,5,average"), OTHER))
+
+
 def test_a_subtotal_among_the_samples_is_pointed_out(load):
     assert warned(load("n,a,b / s1,1,2 / Subtotal,1,2 / s2,2,1"), "line 3 ('Subtotal')")
 

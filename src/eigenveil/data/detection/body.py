@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, takewhile
 
-from eigenveil.data.detection.cells import is_blank, label_of
+from eigenveil.data.detection.cells import Kind, kind_of, label_of
 from eigenveil.data.detection.column_roles import Roles
 from eigenveil.data.detection.grid import Grid, Layout, Row, extent, ragged
 from eigenveil.data.detection.numeric_columns import Batch
@@ -97,7 +97,7 @@ class Body:
         return kept
 
     def _at(self, row: Row) -> str:
-        label = next(cell for cell in row.cells if not is_blank(cell))
+        label = next((cell for cell in row.cells if kind_of(cell) is Kind.TEXT), row.cells[0])
         return f"{self.grid.unit} {row.number} ({quoted(label)})"
 
     def _report(self, rows: list[Row], end: str) -> None:

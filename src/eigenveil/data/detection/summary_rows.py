@@ -61,18 +61,29 @@ _GROUPS: dict[str, list[Any]] = {
 _STATISTICS = {label: ways for labels, ways in _GROUPS.items() for label in labels.split()}
 
 
+def _label(cell: object) -> str:
+    return name_key(cell).rstrip(".: ") if isinstance(cell, str) else ""
+
+
+def _first_label(cells: Sequence[object]) -> str:
+    return _label(next(cell for cell in cells if not is_blank(cell)))
+
+
 def row_label(cells: Sequence[object]) -> str:
-    """The first filled cell if it is a string, whatever its case and its closing mark."""
-    first = next(cell for cell in cells if not is_blank(cell))
-    return name_key(first).rstrip(".: ") if isinstance(first, str) else ""
+    """A row's first text, whatever its case and its closing mark. "25%" counts if it leads."""
+    if (first := _first_label(cells)) in _STATISTICS:
+        return first
+    return _label(next((cell for cell in cells if kind_of(cell) is Kind.TEXT), ""))
 
 
 def is_summary(cells: Sequence[object]) -> bool:
-    return bool(SUMMARY.fullmatch(row_label(cells)))
+    """Only a label that leads its row is sure: further on, "average" may be a sample's grade."""
+    return bool(SUMMARY.fullmatch(_first_label(cells)))
 
 
 def may_be_summary(cells: Sequence[object]) -> bool:
-    return is_summary(cells) or row_label(cells) in _STATISTICS
+    label = row_label(cells)
+    return label in _STATISTICS or bool(SUMMARY.fullmatch(label))
 
 
 def is_note(cells: Sequence[object], width: int) -> bool:
@@ -98,7 +109,11 @@ def summarises(label: str, row: Floats, samples: Floats) -> bool:
         return False
     shown = row[given]
     places = np.array([Decimal(repr(v)).normalize().as_tuple().exponent for v in shown.tolist()])
-    slack = 0.51 * 10.0 ** np.minimum(places, 0) + 1e-9 * abs(shown)
+    # A small whole number is too near to every statistic to pass for a rounded one.
+    rounding = np.where(
+        places < 0, 0.51 * 10.0 ** np.minimum(places, 0), np.minimum(0.51, abs(shown) / 100)
+    )
+    slack = rounding + 1e-9 * abs(shown)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # An empty column.
         return any(
             (abs(statistic(samples, axis=0)[given] - shown) <= slack).all()
