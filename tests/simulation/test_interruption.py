@@ -75,7 +75,7 @@ def test_a_disk_that_takes_no_more(tmp_path, protocol):
         encoding="utf-8",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (900_001, 900_001)),
     )
-    assert (done.returncode, done.stderr[:19]) == (4, "error: cannot write")
+    assert (done.returncode, done.stderr.splitlines()[-1][:19]) == (4, "error: cannot write")
     assert_usable(tmp_path, protocol)
 
 
