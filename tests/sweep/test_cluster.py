@@ -145,7 +145,7 @@ def test_no_success_is_a_failure_with_its_cause(small_sweep, cluster, cli, monke
 
     cluster.scale(1)
     for done in (sweep("slow"), sweep("slow")):  # the second only resumes
-        assert (done.status, "no run succeeded" in done.err) == (3, True)
+        assert (done.status, "no run succeeded" in done.err) == (3, True), done.err
     monkeypatch.setattr(measure, "measure", broken)
     done = sweep("broken")
     assert done.status == 4
