@@ -57,7 +57,9 @@ def hardware() -> str:
 
 def _from_proc(file: str, key: str) -> str | None:
     path = Path("/proc", file)
-    found = path.exists() and re.search(rf"^{key}\s*:\s*(.*)$", path.read_text(), re.MULTILINE)
+    found = path.exists() and re.search(
+        rf"^{key}\s*:\s*(.*)$", path.read_text("utf-8"), re.MULTILINE
+    )
     return found[1] if found else None
 
 

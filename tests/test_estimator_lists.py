@@ -172,13 +172,13 @@ def test_after_a_dropout_each_sample_has_one_row(split):
 
 def test_a_second_fit_replaces_its_own_run_and_nothing_else(tmp_path):
     pca = PrivatePCA(out=tmp_path, **QUICK).fit([A, B, A])
-    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "notes.txt").write_text("mine", "utf-8")
     pca.fit([A, B])
     assert eigenveil.Run(tmp_path).result.explained_variance[0] == FIRST_VARIANCE
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert (tmp_path / "notes.txt").read_text("utf-8") == "mine"
     with pytest.raises(InputError, match="wrote itself"):
         clone(pca).fit([A, B])
-    (tmp_path / "scores" / "mine.csv").write_text("mine")
+    (tmp_path / "scores" / "mine.csv").write_text("mine", "utf-8")
     with pytest.raises(InputError, match="wrote itself"):
         pca.fit([A, B])
     assert (tmp_path / "scores" / "mine.csv").exists()

@@ -32,7 +32,7 @@ def runs():
         made[name] = quick({"alice": NOISE[0].round(), "bob": NOISE[1].round()}, blind)
     for name in ("inconclusive", "exposed_in_doubt"):
         path = made[name].path / "transcripts" / "trent.jsonl"
-        path.write_text("".join(path.read_text().splitlines(keepends=True)[:-3]))
+        path.write_text("".join(path.read_text("utf-8").splitlines(keepends=True)[:-3]), "utf-8")
     return made
 
 
@@ -42,7 +42,7 @@ def folder(runs, cli):
 
 
 def observers(path):
-    findings = json.loads((path / "audit.json").read_text())["findings"]
+    findings = json.loads((path / "audit.json").read_text("utf-8"))["findings"]
     return {",".join(finding["observer"]) for finding in findings}
 
 
@@ -68,7 +68,7 @@ def test_the_conclusion_comes_first_and_sets_the_exit_status(cli, folder, name, 
     for doubt in record["doubts"]:
         assert "cut short" in doubt
         assert all(doubt in shown for shown in (table.out, table.err, done.err))
-        assert doubt in (run / "report.html").read_text()
+        assert doubt in (run / "report.html").read_text("utf-8")
     assert not (run / "earlier-audits").exists()
 
 
@@ -86,7 +86,7 @@ def test_an_audit_of_other_observers_or_attacks_keeps_the_earlier_one(cli, folde
     assert (observers(run / "earlier-audits/1"), observers(run)) == ({"trent"}, {"trent,alice"})
 
     assert "earlier" not in cli("audit", run, "--observer", "alice,trent").err
-    Path("mine.py").write_text(PLUGIN)
+    Path("mine.py").write_text(PLUGIN, "utf-8")
     cli("audit", run, "--observer", "alice,trent", "--plugin", "mine.py")
     assert sorted(path.name for path in (run / "earlier-audits").iterdir()) == ["1", "2"]
 
@@ -101,11 +101,11 @@ def test_out_leaves_the_run_folder_alone_and_loses_nothing(cli, folder, caplog):
     assert str(out / "report.html") in done.out
     assert "did not look at what Alice and Bob saw" in done.out
     assert (sorted(run.rglob("*")), observers(out)) == (before, {"trent"})
-    assert not any(path.stat().st_mode & 0o077 for path in [out, *out.iterdir()])
+    assert os.name == "nt" or not any(path.stat().st_mode & 0o077 for path in [out, *out.iterdir()])
 
     first = (out / "audit.json").read_bytes()
     eigenveil.audit_run(folder("leaked"), ["trent"], out=out)
-    assert json.loads((out / "audit.json").read_text())["protocol"] == "paper"
+    assert json.loads((out / "audit.json").read_text("utf-8"))["protocol"] == "paper"
     assert (out / "earlier-audits/1/audit.json").read_bytes() == first
     assert "earlier-audits" in caplog.text
 
@@ -142,7 +142,7 @@ def test_a_failed_run_shows_its_cause_first(cli):
     ran = cli("run", SCENARIOS / "wine.toml", "--out", "run", "--set", fault, *QUICK_FLAGS)
     for done in (ran, cli("audit", "run")):
         assert "bob crashed in round 3" in done.out.splitlines()[0]
-    page = Path("run/report.html").read_text()
+    page = Path("run/report.html").read_text("utf-8")
     assert page.index("bob crashed") < page.index('id="conclusion"') < page.index('class="note"')
 
 
@@ -152,7 +152,7 @@ def test_green_is_only_for_the_conclusion_not_found(cli, folder, monkeypatch, na
         monkeypatch.setenv(variable, value)
     run = folder(name)
     shown = cli("audit", run).out
-    body = (run / "report.html").read_text().partition("<body>")[2]
+    body = (run / "report.html").read_text("utf-8").partition("<body>")[2]
     assert "not found" in shown
     assert "\x1b[1m" in shown
     assert ("32m" in shown, 'green"' in body) == (name == "not_found",) * 2

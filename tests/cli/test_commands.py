@@ -21,11 +21,11 @@ def test_a_run_writes_its_folder_and_says_what_to_type_next(cli):
         assert words in done.out
     assert "not secure" in done.err
     folder = Path("runs/wine")
-    assert not any(
+    assert os.name == "nt" or not any(
         stat.S_IMODE(path.stat().st_mode) & 0o077 for path in [folder, *folder.rglob("*")]
     )
-    result = json.loads((folder / "result.json").read_text())
-    header, row = csv.reader((folder / "components.csv").read_text().splitlines())
+    result = json.loads((folder / "result.json").read_text("utf-8"))
+    header, row = csv.reader((folder / "components.csv").read_text("utf-8").splitlines())
     assert (header[1:], list(map(float, row[1:]))) == (result["features"], result["components"][0])
     expected = (load("wine")[89:] - result["mean"]) / result["scale"] @ result["components"][0]
     np.testing.assert_allclose(np.loadtxt(folder / "scores/bob.csv", skiprows=1), expected)
@@ -44,7 +44,7 @@ def test_files_alone_name_the_parties(cli):
 
 def test_scores_carry_the_ids(cli):
     cli("run", SCENARIOS / "feature_split.toml", "--out", "run", *QUICK_FLAGS)
-    assert Path("run/scores/bob.csv").read_text().startswith("id,pc1\nw001,3.3")
+    assert Path("run/scores/bob.csv").read_text("utf-8").startswith("id,pc1\nw001,3.3")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_exit_status_and_reason(cli, arguments, status, words):
 
 def test_force_replaces_an_earlier_run_and_nothing_else(cli):
     cli("run", SCENARIOS / "collusion.toml", "--out", "run", *QUICK_FLAGS)
-    Path("run/notes.txt").write_text("mine")
+    Path("run/notes.txt").write_text("mine", "utf-8")
     before = Path("run/result.json").read_bytes()
     assert "--force" in cli("run", WINE, "--out", "run", *QUICK_FLAGS).err
     assert cli("run", WINE, "--out", "run", "--force", "--set", "bad=1").status == 2
@@ -85,7 +85,7 @@ def test_force_replaces_an_earlier_run_and_nothing_else(cli):
     assert Path("run/result.json").read_bytes() == before
     assert cli("run", WINE, "--out", "run", "--force", *QUICK_FLAGS).status == 0
     assert sorted(path.stem for path in Path("run/scores").iterdir()) == ["alice", "bob"]
-    assert Path("run/notes.txt").read_text() == "mine"
+    assert Path("run/notes.txt").read_text("utf-8") == "mine"
 
 
 def test_transcript_filters(cli):
@@ -111,7 +111,7 @@ def test_audit_table_json_and_status(cli):
     assert (alone.status, "no proof" in alone.out) == (0, True)
     together = cli("audit", "run", "--observer", "trent,bob", "--fail-on-leak", "--json")
     assert together.status == 1
-    assert json.loads(together.out) == json.loads(Path("run/audit.json").read_text())
+    assert json.loads(together.out) == json.loads(Path("run/audit.json").read_text("utf-8"))
     assert [f["observer"] for f in json.loads(together.out)["findings"]] == [["trent", "bob"]] * 11
     Path("run/transcripts/bob.jsonl").unlink()
     assert cli("audit", "run", "--fail-on-leak").status == 2
@@ -148,7 +148,7 @@ def test_names_are_text(cli, tmp_path):
     assert json.loads(outputs[1].out)["features"][1] == escape
     outside = {path.name for folder in (tmp_path, tmp_path / "deep") for path in folder.iterdir()}
     assert outside == {"a.csv", "b.csv", "deep", "run", "json"}
-    header = next(csv.reader(Path("deep/run/components.csv").read_text().splitlines()))
+    header = next(csv.reader(Path("deep/run/components.csv").read_text("utf-8").splitlines()))
     assert (header[1], header[3]) == ("'=1+1", "'@x")
 
 
@@ -162,7 +162,8 @@ def test_help_loads_nothing_heavy():
 def test_a_name_that_the_locale_cannot_encode(tmp_path):
     scenario = tmp_path / "scenario.toml"
     scenario.write_text(
-        WINE.read_text().replace("data/", f"{SCENARIOS}/data/").replace('"bob"', '"zoë"'), "utf-8"
+        WINE.read_text("utf-8").replace("data/", f"{SCENARIOS}/data/").replace('"bob"', '"zoë"'),
+        "utf-8",
     )
     command = [
         sys.executable,

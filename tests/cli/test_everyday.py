@@ -67,7 +67,7 @@ def test_labels_reach_their_owner_s_scores_and_nothing_else(cli, flowers):
     holders = {path.as_posix() for path in files if b"secret-kind" in path.read_bytes()}
     assert holders == {"run/scores/a.csv", "run/scores/b.csv"}
     assert list(pd.read_csv("run/scores/b.csv")["kind"]) == list(flowers["kind"][70:140])
-    assert json.loads(Path("run/result.json").read_text())["features"] == FEATURES[1:]
+    assert json.loads(Path("run/result.json").read_text("utf-8"))["features"] == FEATURES[1:]
 
     run = Run("run")
     np.testing.assert_allclose(
@@ -113,12 +113,12 @@ def test_gaps_get_the_pooled_mean_even_from_an_older_folder(cli, flowers, center
     flowers[70:140].to_csv("b.csv", index=False)
     keys = ["--set", "data.missing=mean", "--set", f"data.center={center}"]
     cli("run", "a.csv", "b.csv", "--standardize", *BLIND, *keys)
-    result = json.loads(Path("run/result.json").read_text())
+    result = json.loads(Path("run/result.json").read_text("utf-8"))
     filled = flowers[:70][FEATURES].fillna(flowers["b"][:140].mean())
     expected = (filled - result["mean"]) / result["scale"] @ np.transpose(result["components"])
     np.testing.assert_allclose(printed(cli("transform", "run", "a.csv"))[NAMES], expected)
     del result["fill"]
-    Path("run/result.json").write_text(json.dumps(result))
+    Path("run/result.json").write_text(json.dumps(result), "utf-8")
     np.testing.assert_allclose(printed(cli("transform", "run", "a.csv"))[NAMES], expected)
     assert len(printed(cli("transform", "run", "a.csv", "--set", "data.missing=drop"))) == 69
     assert cli("transform", "run", "a.csv", "--set", "data.standardize=false").status == 2
@@ -126,8 +126,8 @@ def test_gaps_get_the_pooled_mean_even_from_an_older_folder(cli, flowers, center
 
 def test_transform_reads_a_file_as_its_party_does_and_keeps_text_as_text(cli, flowers):
     flowers["kind"] = "=1+1"
-    Path("b.csv").write_text("1,2,3,4,5,6\n" + flowers[70:140].to_csv(index=False))
-    Path("copy.csv").write_text(Path("b.csv").read_text())
+    Path("b.csv").write_text("1,2,3,4,5,6\n" + flowers[70:140].to_csv(index=False), "utf-8")
+    Path("copy.csv").write_text(Path("b.csv").read_text("utf-8"), "utf-8")
     cli("run", "a.csv", "b.csv", "--label", "kind", "--set", "party.b.skip_rows=1", *BLIND)
     own = pd.read_csv("run/scores/b.csv")
     assert set(own["kind"]) == {"'=1+1"}
@@ -168,8 +168,11 @@ def test_every_example_comes_with_what_it_needs(cli, tmp_path, monkeypatch):
 
 def test_an_example_overwrites_nothing(cli):
     assert [cli("example", name).status for name in ("wine", "wine", "blind")] == [0, 0, 0]
-    Path("data/wine_bob.csv").write_text("mine")
+    Path("data/wine_bob.csv").write_text("mine", "utf-8")
     done = cli("example", "basic")
     assert (done.status, "wine_bob.csv is already here" in done.err) == (2, True)
-    assert (Path("data/wine_bob.csv").read_text(), Path("basic.toml").exists()) == ("mine", False)
+    assert (Path("data/wine_bob.csv").read_text("utf-8"), Path("basic.toml").exists()) == (
+        "mine",
+        False,
+    )
     assert "Did you mean 'wine'" in cli("example", "wines").err

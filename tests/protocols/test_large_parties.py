@@ -41,7 +41,9 @@ def test_a_folder_of_parquet_files_in_a_scenario(protocol, tmp_path):
         pyarrow.parquet.write_table(part, tmp_path / "big" / f"{number}.parquet")
     pyarrow.parquet.write_table(parts[3], tmp_path / "small.parquet")
     scenario = tmp_path / "scenario.toml"
-    scenario.write_text('party = [{name="big", data="big"}, {name="small", data="small.parquet"}]')
+    scenario.write_text(
+        'party = [{name="big", data="big"}, {name="small", data="small.parquet"}]', "utf-8"
+    )
     run = quick(scenario, {"protocol.name": protocol})
     assert sine(run.result.components[0], lapack(load("iris"))[2][0]) <= 1e-8
     finding = eigenveil.audit_run(run, ["small"]).finding("small", "covariance")

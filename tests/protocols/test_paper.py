@@ -80,7 +80,7 @@ def test_real_and_simulated_encryption_give_identical_numbers(rung):
 
 @pytest.mark.parametrize("scenario", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_shipped_scenario_says_what_it_shows_and_converges(scenario):
-    assert scenario.read_text().startswith("# ")
+    assert scenario.read_text("utf-8").startswith("# ")
     assert quick(scenario).result.status == "converged"
 
 

@@ -24,7 +24,7 @@ def files(tmp_path, protocol):
     def run(alice, bob, settings=None):
         paths = [tmp_path / "alice.csv", tmp_path / "bob.csv"]
         for path, text in zip(paths, (alice, bob), strict=True):
-            path.write_text(text.replace(" / ", "\n") + "\n")
+            path.write_text(text.replace(" / ", "\n") + "\n", "utf-8")
         return eigenveil.run_blocking(paths, {"seed": 1} | protocol | (settings or {}))
 
     return run

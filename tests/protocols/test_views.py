@@ -50,7 +50,9 @@ def leaves(value):
 
 
 def everything(run, actor):
-    events = (json.loads(line) for line in run.transcript(actor).path.read_text().splitlines())
+    events = (
+        json.loads(line) for line in run.transcript(actor).path.read_text("utf-8").splitlines()
+    )
     return [event for event in events if event["kind"] != "setting"]
 
 
@@ -58,7 +60,7 @@ def everything(run, actor):
 def test_trent_holds_no_private_key_and_no_numbers_before_the_shares(wine_run, simulated):
     run = quick(IRIS) if simulated else wine_run
     key = values(run, "authority", "secret", "private_key")[0]
-    text = run.transcript("trent").path.read_text()
+    text = run.transcript("trent").path.read_text("utf-8")
     assert not [part for part in ("p", "q", "group_seed") if key[part][:32] in text]
     for event in everything(run, "trent"):
         if event["event"] in ("sent", "received") and event["kind"] not in ("share", "proceed"):

@@ -108,7 +108,7 @@ def test_the_page_draws_whichever_scores_are_there():
     assert b"no scores of alice" in pca.pca_page(run)
     (bob,) = (run.path / "scores").iterdir()
     for damage in ("id,kind,pc1\na,b,c\n", "id,kind,pc1\n1\n", "id,kind,pc1\na,b,nan\n", ""):
-        bob.write_text(damage)
+        bob.write_text(damage, "utf-8")
         with pytest.raises(InputError, match="damaged"):
             pca.pca_page(run)
     bob.unlink()

@@ -207,7 +207,7 @@ def test_a_late_cell_settles_the_decimal_mark(load):
 def test_memory_grows_by_little_more_than_the_numbers(load, tmp_path):
     def peak(rows):
         path = tmp_path / "long.csv"
-        path.write_text("a,b,c,d,e,f,g,h,i,j\n" + ("0.5," * 9 + "0.25\n") * rows)
+        path.write_text("a,b,c,d,e,f,g,h,i,j\n" + ("0.5," * 9 + "0.25\n") * rows, "utf-8")
         tracemalloc.start()
         try:
             load(path)
@@ -234,7 +234,7 @@ def test_a_missing_file_suggests_its_neighbour(load, tmp_path):
 
 
 def test_a_csv_file_needs_no_heavy_library(tmp_path):
-    (tmp_path / "a.csv").write_text(CLEAN)
+    (tmp_path / "a.csv").write_text(CLEAN, "utf-8")
     script = (
         "import sys, pathlib; from eigenveil.data import load, options\n"
         "load.load_pool(pathlib.Path('a.csv'), options.ReadOptions(), 2, options.DataOptions())\n"
