@@ -148,7 +148,8 @@ def test_a_failed_run_shows_its_cause_first(cli):
 
 @pytest.mark.parametrize("name", ["leaked", "exposed", "inconclusive", "not_found"])
 def test_green_is_only_for_the_conclusion_not_found(cli, folder, monkeypatch, name):
-    for variable, value in {"FORCE_COLOR": "1", "TERM": "xterm", "NO_COLOR": ""}.items():
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    for variable, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():
         monkeypatch.setenv(variable, value)
     run = folder(name)
     shown = cli("audit", run).out
