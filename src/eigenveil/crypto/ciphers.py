@@ -180,7 +180,7 @@ class SimulatedCipher(_PackedCipher):
         self, public_key: bytes, sealing_key: bytes, random: Generator, *, private: bool
     ) -> None:
         super().__init__(public_key, random, private=private)
-        self._sealing_key = sealing_key[:KEY_BYTES]
+        self._stream = counter_mode(sealing_key[:KEY_BYTES])
 
     def add(self, terms: Sequence[Numbers]) -> Numbers:
         columns = zip(*map(self._open, terms), strict=True)
@@ -193,10 +193,12 @@ class SimulatedCipher(_PackedCipher):
         nonce = self._random.take(_NONCE_BYTES)
         plain = Integers.of(plaintexts, self._width // 2, signed=True).data
         filled = plain.ljust(2 * len(plain) - _NONCE_BYTES, b"\0")
-        data = nonce + counter_mode(self._sealing_key, nonce).update(filled)
+        self._stream.reset_nonce(nonce)
+        data = nonce + self._stream.update(filled)
         return Numbers(self.key_id, count, self._width, data)
 
     def _open(self, numbers: Numbers, bits: int = 0) -> list[int]:
         nonce, sealed = numbers.data[:_NONCE_BYTES], numbers.data[_NONCE_BYTES:]
-        plain = counter_mode(self._sealing_key, nonce).update(sealed[: len(numbers.data) // 2])
+        self._stream.reset_nonce(nonce)
+        plain = self._stream.update(sealed[: len(numbers.data) // 2])
         return Integers(plain, self._width // 2, signed=True).values()

@@ -19,8 +19,8 @@ KEY_BYTES = 32
 _SHORT = 1024
 
 
-def counter_mode(key: bytes, nonce: bytes = bytes(16)) -> CipherContext:
-    return Cipher(algorithms.AES(key), modes.CTR(nonce)).encryptor()
+def counter_mode(key: bytes) -> CipherContext:
+    return Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor()
 
 
 class Generator:
