@@ -6,11 +6,12 @@ import msgspec
 
 from eigenveil.crypto.ciphers import Cipher, ClearCipher, PaillierCipher, SimulatedCipher
 from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.pads import PadCipher
 from eigenveil.crypto.paillier import PrivateKey, PublicKey, generate_primes
 
 
 class PublicHalf(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """What Trent is sent. `n` is empty without encryption."""
+    """What Trent is sent. `n` is empty without Paillier."""
 
     n: bytes
 
@@ -35,7 +36,7 @@ class Scheme:
     def issue(self, random: Generator) -> PrivateHalf:
         size = self.key_bits // 8
         group_seed = random.child("group seed").take(KEY_BYTES)
-        if self.encryption == "none":
+        if self.encryption in ("none", "pads"):
             return PrivateHalf(b"", b"", b"", group_seed)
         if self.encryption == "simulated":
             secret = self.ideal_key + random.take(size - len(self.ideal_key))
@@ -49,11 +50,18 @@ class Scheme:
     def public(self, key: PublicHalf, random: Generator) -> Cipher:
         if self.encryption == "none":
             return ClearCipher()
+        if self.encryption == "pads":
+            return PadCipher()
         if self.encryption == "simulated":
             return SimulatedCipher(key.n, self.ideal_key, random, private=False)
         return PaillierCipher(PublicKey(int.from_bytes(key.n)), random)
 
-    def private(self, key: PrivateHalf, random: Generator, memory: int = 0) -> Cipher:
+    def private(
+        self, key: PrivateHalf, random: Generator, memory: int = 0, place: tuple[int, int] = (0, 0)
+    ) -> Cipher:
+        """`place` is the party's index and the number of parties."""
+        if self.encryption == "pads":
+            return PadCipher(Generator(key.group_seed).child("sums"), *place)
         if self.encryption == "none":
             return ClearCipher()
         if self.encryption == "simulated":
