@@ -7,6 +7,8 @@ SHARED_SIDE = 10_000_000
 """The longest vector that the paper's protocol sends in a round."""
 BLIND_SIDE = 2_048
 """The largest matrix that the blind protocol squares."""
+NOISY_SIDE = 4_096
+"""The most features whose moment matrix the noisy protocol sums."""
 
 LARGEST_MAGNITUDE = 1e40
 SMALLEST_MAGNITUDE = 1e-40

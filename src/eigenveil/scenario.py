@@ -14,6 +14,8 @@ AUTHORITY = "authority"
 
 Milliseconds = Annotated[float, Meta(ge=0, le=1e12)]
 Megabits = Annotated[float, Meta(ge=1e-9)]
+Bound = Annotated[float, Meta(ge=-limits.LARGEST_MAGNITUDE, le=limits.LARGEST_MAGNITUDE)]
+Range = tuple[Bound, Bound]
 
 
 class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -35,7 +37,8 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     name: str = "paper"
     components: Annotated[int, Meta(ge=1, le=limits.COLUMNS)] = 1
     tolerance: Annotated[float, Meta(ge=1e-16, le=0.1)] = 1e-10
-    encryption: Literal["paillier", "simulated", "none"] = "paillier"
+    encryption: Literal["auto", "paillier", "simulated", "none", "pads"] = "auto"
+    """A plan replaces "auto" by what suits its protocol."""
     key_bits: Annotated[
         int, Meta(ge=limits.SHORTEST_KEY_BITS, le=limits.LONGEST_KEY_BITS, multiple_of=16)
     ] = limits.SECURE_KEY_BITS
@@ -56,6 +59,25 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
                 f"key_bits = {self.key_bits} is not secure. Use {limits.SECURE_KEY_BITS} or more, "
                 "or set protocol.insecure_key = true"
             )
+
+
+class PrivacyOptions(_Table, frozen=True, kw_only=True):
+    dither: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    epsilon: Annotated[float, Meta(gt=0)] | None = None
+    """Infinity means no guarantee, and is how `--set` takes one away."""
+    delta: Annotated[float, Meta(ge=1e-100, lt=1)] = 1e-6
+    bounds: Range | None = None
+    column_bounds: dict[str, Range] = {}
+    honest_parties: Annotated[int, Meta(ge=1)] = 1
+
+    def __post_init__(self) -> None:
+        named = {f"column_bounds.{name}": pair for name, pair in self.column_bounds.items()}
+        for key, (low, high) in ({"bounds": self.bounds or (0, 1)} | named).items():
+            if not high - low >= max(limits.SMALLEST_MAGNITUDE, 1e-9 * abs(high)):
+                raise ValueError(
+                    f"{key} = [{low:g}, {high:g}] is no range: give the lowest value, "
+                    "then a clearly higher one"
+                )
 
 
 class LinkOptions(_Table, frozen=True, kw_only=True):
@@ -90,6 +112,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     pool: PoolOptions | None = None
     data: DataOptions = DataOptions()
     protocol: ProtocolOptions = ProtocolOptions()
+    privacy: PrivacyOptions = msgspec.field(default_factory=PrivacyOptions)
     network: NetworkOptions = msgspec.field(default_factory=NetworkOptions)
     fault: tuple[Fault, ...] = ()
 
@@ -130,3 +153,6 @@ class Setting(_Table, frozen=True, kw_only=True):
     """k: the number of features in a sample split, and of samples in a feature split."""
     data: DataOptions
     protocol: ProtocolOptions
+    privacy: PrivacyOptions = msgspec.field(default_factory=PrivacyOptions)
+    bounds: tuple[Range, ...] = ()
+    """Under the noisy protocol, each column's public range. `privacy` then names no column."""

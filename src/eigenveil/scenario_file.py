@@ -23,7 +23,7 @@ Document = dict[str, Any]
 KeyPath = tuple[str, ...]
 T = TypeVar("T")
 
-_BY_NAME = ("party",)
+_BY_NAME = ("party", "column_bounds")
 """Tables whose keys are the user's names, in which a dot is only a dot."""
 _PATH = re.compile(
     r'(\b(?:data|scenario)[ \t]*=[ \t]*)"(?:([^"\n]*[^"\\\n])"|([^"\n]*\\)"(?=[^"\n]*$))', re.M

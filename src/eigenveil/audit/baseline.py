@@ -5,6 +5,7 @@ mean and, under `standardize`, the diagonal of O. Each guess meets all of those,
 variance that is left over in its own way.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
 from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.statistics import needs_mean
 
@@ -120,6 +122,14 @@ class Pull(NamedTuple):
     def weights(self, records: Floats) -> Floats:
         """t for each column."""
         return np.ones(records.shape[1]) if self.along is None else self.along @ records
+
+    def over(self, blocks: Iterable[Block]) -> tuple[Floats, float]:
+        """The same two sums over the columns of some blocks."""
+        total, weight = np.zeros(len(self.total)), 0.0
+        for piece in (piece for block in blocks for piece in block.columns()):
+            weights = self.weights(piece)
+            total, weight = total + piece @ weights, weight + float(weights @ weights)
+        return total, weight
 
 
 def others_pull(view: View) -> Pull:

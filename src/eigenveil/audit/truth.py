@@ -33,7 +33,7 @@ class Truth:
             raise UnrecordedError(f"{actor}'s transcript is missing, so nothing can be scored")
         if actor not in self._views:
             own = {actor: self._transcripts[actor]}
-            self._views[actor] = View(own, self._features, self._attempt)
+            self._views[actor] = View(own, self._features, self._attempt, undithered=True)
         return self._views[actor]
 
     def blocks(self, parties: Iterable[str]) -> list[Block]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from eigenveil.matrix.blocks import Adjustment, Block, make_block
 from eigenveil.matrix.types import Floats, Matrix
+from eigenveil.protocols.dither import dithered
 from eigenveil.scenario import TRENT, Setting
 from eigenveil.transcript.events import Event
 from eigenveil.transcript.reader import Transcript
@@ -67,9 +68,12 @@ class View:
         features: int,
         attempt: int,
         published: Published | None = None,
+        *,
+        undithered: bool = False,
     ) -> None:
         self._transcripts = dict(transcripts)
         self.published = published
+        self._undithered = undithered
         self.features = features
         self.attempt = attempt
         settings = {name: self.first(name, "secret", "setting") for name in transcripts}
@@ -112,6 +116,11 @@ class View:
             raise LookupError(f"{actor} is not among the observers")
         return self._transcripts[actor].select(event, kind, round=round, attempt=self.attempt)
 
+    def messages(self, actor: str) -> Iterator[Event]:
+        """What an observer sent and received, without the values."""
+        events = self._transcripts[actor].select(attempt=self.attempt, values=False)
+        return (event for event in events if event.peer)
+
     def first(self, actor: str, event: str, kind: str, round: int | None = None) -> Any:
         """The values of the first such event, or None."""
         return next((found.values for found in self.events(actor, event, kind, round)), None)
@@ -138,15 +147,17 @@ class View:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """The observing parties' blocks Aᵢ, centred and scaled as in the run."""
+        """The observing parties' blocks Aᵢ, dithered, centred and scaled as in the run."""
         blocks = []
         for party in self.parties:
             statistics = self.first(party, "output", "statistics")
             if statistics is None:
                 raise NotApplicableError("the run ended before the data was prepared")
-            blocks.append(
-                make_block(self.data(party), _adjustment(statistics), self.setting.data.split)
-            )
+            values = self.data(party)
+            if self.setting.privacy.dither and not self._undithered:
+                key = bytes.fromhex(self.first(party, "secret", "dither"))
+                values = dithered(values, self.setting, key)
+            blocks.append(make_block(values, _adjustment(statistics), self.setting.data.split))
         return blocks
 
     def own_times(self, vectors: Floats) -> Floats:

@@ -47,6 +47,27 @@ class Failure(msgspec.Struct, frozen=True):
     round: int
 
 
+class Privacy(msgspec.Struct, frozen=True, kw_only=True):
+    """The guarantee of a noisy run, and what it cost. All of it follows from public values."""
+
+    epsilon: float
+    delta: float
+    rho: float
+    honest_parties: int
+    epsilon_alone: float
+    """The ε that a party's own noise gives, which holds whoever colludes."""
+    noise: float
+    """How far the noise alone could raise an eigenvalue."""
+    clear: int
+    """How many of the first components stand clear of that."""
+
+
+class Dither(msgspec.Struct, frozen=True):
+    size: float
+    angle: float | None
+    """About how far it turned the component that it moved most, in radians."""
+
+
 class Result(msgspec.Struct, frozen=True, kw_only=True):
     """What the simulator gathers from all actors. Vectors and matrices are NumPy arrays."""
 
@@ -70,6 +91,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     fill: Floats | None = None
     """What stood in for a missing value in each column, under `missing = "mean"`."""
     eigenvector: Floats | None = None
+    privacy: Privacy | None = None
+    dither: Dither | None = None
     rounds: int
     cost: Cost
     declared_outputs: dict[str, list[str]]

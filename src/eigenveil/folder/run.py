@@ -58,6 +58,8 @@ class Run:
         if not (self.path / MANIFEST).is_file():
             raise InputError(f"{self.path} is not a run folder: it has no {MANIFEST}")
         self.manifest = read_record(self.path / MANIFEST, Manifest, FORMAT)
+        self.notes: list[str] = []
+        """Warnings that are for the data's owners alone, and so are in no shared file."""
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.matrix.selection import chunk_rows
+from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 
@@ -111,20 +111,14 @@ class _Sparse(Block):
         return np.asarray(self._matrix @ alpha)
 
     def rows(self) -> Iterator[Floats]:
-        return _dense_rows(self._matrix.tocsr())
+        return dense_blocks(self._matrix.tocsr())
 
     def columns(self) -> Iterator[Floats]:
-        return (piece.T for piece in _dense_rows(self._matrix.T.tocsr()))
+        return (piece.T for piece in dense_blocks(self._matrix.T.tocsr()))
 
     @cached_property
     def squared_norm(self) -> float:
         return float(self._matrix.data @ self._matrix.data)
-
-
-def _dense_rows(matrix: Any) -> Iterator[Floats]:
-    step = chunk_rows(matrix.shape[1])
-    for start in range(0, matrix.shape[0], step):
-        yield matrix[start : start + step].toarray()
 
 
 class _Less(Block):

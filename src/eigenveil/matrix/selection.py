@@ -31,6 +31,14 @@ def blocks(values: Floats | Chunked) -> Iterator[tuple[int, Floats]]:
             yield start, values[start : start + step]
 
 
+def dense_blocks(values: Matrix) -> Iterator[Floats]:
+    """Consecutive blocks of rows, with the zeros of a sparse matrix written out."""
+    if isinstance(values, np.ndarray | Chunked):
+        return (block for _, block in blocks(values))
+    step = chunk_rows(values.shape[1])
+    return (values[start : start + step].toarray() for start in range(0, values.shape[0], step))
+
+
 def column(values: Matrix, index: int) -> Floats:
     """One column as a vector."""
     if isinstance(values, np.ndarray | Chunked):

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import PrivateHalf, PublicHalf, Scheme
 from eigenveil.matrix.blocks import Block, make_block
+from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
 from eigenveil.network.endpoint import Endpoint
 from eigenveil.protocols import statistics
+from eigenveil.protocols.dither import dithered
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol
-from eigenveil.protocols.statistics import Statistics
+from eigenveil.protocols.statistics import OwnStatistics, Statistics
 from eigenveil.protocols.sums import PartySums, TrentSums
 from eigenveil.scenario import AUTHORITY, TRENT, Setting
 
@@ -36,6 +38,8 @@ class PartyResult:
     total_variance: float | None
     outcome: Outcome
     scores: list[Floats]
+    clipped: int
+    """How many of its own values lay outside the public bounds. Nobody else is told."""
 
 
 async def authority(endpoint: Endpoint, random: Generator, briefing: Briefing) -> None:
@@ -53,9 +57,12 @@ async def trent(endpoint: Endpoint, random: Generator, briefing: Briefing) -> Fl
     sums = TrentSums(endpoint, briefing.scheme.public(key, random.child("cipher")), setting.parties)
 
     endpoint.enter("statistics")
-    await statistics.serve(setting, sums)
-    if setting.protocol.release_variance:
-        await sums.total("variance")
+    if isinstance(briefing.protocol, OwnStatistics):
+        await briefing.protocol.serve(setting, sums)
+    else:
+        await statistics.serve(setting, sums)
+        if setting.protocol.release_variance:
+            await sums.total("variance")
 
     endpoint.enter("protocol")
     me = Arbitrator(endpoint, setting, random.child("protocol"), sums)
@@ -75,27 +82,47 @@ async def party(
     endpoint.record("secret", "data", _recordable(values))
     key = await endpoint.receive(AUTHORITY, "private_key", PrivateHalf)
     memory = _TABLE_MEMORY // len(setting.parties)
-    sums = PartySums(endpoint, briefing.scheme.private(key, random.child("cipher"), memory))
+    place = setting.parties.index(endpoint.name), len(setting.parties)
+    sums = PartySums(endpoint, briefing.scheme.private(key, random.child("cipher"), memory, place))
+    clipped, used = 0, values
+    if setting.bounds:
+        low, high = np.array(setting.bounds).T
+        clipped = sum(int(np.sum((rows < low) | (rows > high))) for rows in dense_blocks(values))
+        endpoint.record("secret", "clipped", clipped)
+    if setting.privacy.dither:
+        dither_key = random.child("dither").take(KEY_BYTES)
+        endpoint.record("secret", "dither", dither_key)
+        used = dithered(values, setting, dither_key)
 
     endpoint.enter("statistics")
-    pooled = await statistics.learn(values, setting, sums)
+    if isinstance(briefing.protocol, OwnStatistics):
+        pooled = await briefing.protocol.learn(used, setting, sums, random.child("noise"))
+    else:
+        pooled = await statistics.learn(used, setting, sums)
     learned = {"count": pooled.count, "scale": pooled.scale, **asdict(pooled.adjustment)}
     endpoint.record("output", "statistics", learned)
-    block = make_block(values, pooled.adjustment, setting.data.split)
+    block = make_block(used, pooled.adjustment, setting.data.split)
     total_variance = None
-    if setting.protocol.release_variance:
+    if pooled.matrix:
+        endpoint.record("output", "matrix", pooled.matrix.pooled)
+        total_variance = float(np.trace(pooled.matrix.pooled))
+    elif setting.protocol.release_variance:
         (total_variance,) = await sums.total("variance", [block.squared_norm])
+    if total_variance is not None:
         endpoint.record("output", "variance", total_variance)
 
     endpoint.enter("protocol")
-    me = Party(endpoint, setting, random.child("protocol"), Generator(key.group_seed), sums, block)
+    group = Generator(key.group_seed)
+    me = Party(endpoint, setting, random.child("protocol"), group, sums, block, pooled)
     outcome = await briefing.protocol.party(me)
     endpoint.enter("release")
     for component in outcome.components:
         endpoint.record("output", "component", vars(component))
     endpoint.record("output", "verdict", {"converged": outcome.shortfall is None})
+    if used is not values and setting.data.split == "samples":  # its own rows need no disguise
+        block = make_block(values, pooled.adjustment, setting.data.split)
     scores = [_scores(component, block, setting) for component in outcome.components]
-    return PartyResult(pooled, total_variance, outcome, scores)
+    return PartyResult(pooled, total_variance, outcome, scores, clipped)
 
 
 def _scores(component: Component, block: Block, setting: Setting) -> Floats:

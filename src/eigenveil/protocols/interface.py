@@ -7,6 +7,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.network.endpoint import Endpoint
+from eigenveil.protocols.statistics import Statistics
 from eigenveil.protocols.sums import PartySums, TrentSums
 from eigenveil.scenario import Setting
 
@@ -23,6 +24,7 @@ class Party:
     """Randomness that every party derives alike, and Trent lacks."""
     sums: PartySums
     block: Block
+    statistics: Statistics
 
 
 @dataclass(frozen=True)

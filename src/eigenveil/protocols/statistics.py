@@ -5,12 +5,15 @@ columns, and needs nobody's help. The mean is summed first and removed locally, 
 never meets a square.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
+from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment
@@ -20,6 +23,13 @@ from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSu
 from eigenveil.scenario import Setting
 
 
+class NoisyMatrix(NamedTuple):
+    """C with noise on it, and how far that noise alone could raise an eigenvalue."""
+
+    pooled: Floats
+    reach: float
+
+
 @dataclass(frozen=True)
 class Statistics:
     """`scale` is 1, and the adjustment's weight 0, for a constant column."""
@@ -27,6 +37,19 @@ class Statistics:
     count: int
     scale: Floats
     adjustment: Adjustment
+    matrix: NoisyMatrix | None = None
+
+
+class OwnStatistics(ABC):
+    """A protocol that releases no exact statistic, and so replaces `learn` and `serve` below."""
+
+    @abstractmethod
+    async def learn(
+        self, values: Matrix, setting: Setting, sums: PartySums, random: Generator
+    ) -> Statistics: ...
+
+    @abstractmethod
+    async def serve(self, setting: Setting, sums: TrentSums) -> None: ...
 
 
 def needs_mean(data: DataOptions) -> bool:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from eigenveil import vectors
+from eigenveil.folder.records import Dither
 from eigenveil.folder.scores import Scores
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
 from eigenveil.scenario import TRENT
+from eigenveil.simulation import privacy
 from eigenveil.simulation.attempt import Attempt
 from eigenveil.simulation.plan import Plan
 from eigenveil.text import listed
@@ -43,11 +45,18 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     if plan.scenario.data.missing == "mean":
         fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
     total = first.total_variance
+    if first.statistics.matrix:  # noise can leave the trace short of the eigenvalues
+        total = max(total or 0.0, sum(component.eigenvalue or 0.0 for component in found))
     if total is not None and all(component.eigenvalue is not None for component in found):
         eigenvalues = np.array([c.eigenvalue for c in found] + [0.0] * missing)
         fields["eigenvalues"] = eigenvalues
         fields["explained_variance"] = eigenvalues / max(first.statistics.count - 1, 1)
         fields["explained_variance_ratio"] = eigenvalues / (total or 1.0)
+    if first.statistics.matrix:
+        fields["privacy"] = privacy.spent(plan.scenario, first.statistics.matrix, len(found))
+    if size := plan.scenario.privacy.dither:
+        angle = privacy.dither_angle(plan.scenario, fields, first.statistics.count, total)
+        fields["dither"] = Dither(size, angle)
 
     scores = {}
     for name, result in zip(ending.parties, results, strict=True):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import msgspec
 import numpy as np
 
 from eigenveil.data.dataset import Dataset
@@ -14,14 +15,16 @@ from eigenveil.data.options import ReadOptions
 from eigenveil.errors import InputError
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
+from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario_file import convert, encoding_warnings, load_scenario, override
+from eigenveil.simulation import privacy
 from eigenveil.text import folded, from_system, suggestion, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
-BUILT_IN = (PaperProtocol(), BlindProtocol())
+BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol())
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Plan:
             shared_side=self.dataset.holdings[parties[0]].values.shape[by_samples],
             data=self.scenario.data,
             protocol=self.scenario.protocol,
+            privacy=msgspec.structs.replace(self.scenario.privacy, column_bounds={}),
+            bounds=privacy.column_bounds(self.scenario, self.dataset.features),
         )
 
     def read_options(self, party: str) -> ReadOptions:
@@ -76,6 +81,7 @@ def make_plan(
     name = scenario.protocol.name
     if name not in known:
         raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
+    scenario = privacy.settled(scenario, known[name])
     paths = [
         system_path(table.data)
         for table in (*scenario.party, scenario.pool)

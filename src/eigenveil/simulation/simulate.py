@@ -25,7 +25,7 @@ from eigenveil.network.faults import Faults
 from eigenveil.network.meter import Meter
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.scenario_file import dump_scenario
-from eigenveil.simulation import notices
+from eigenveil.simulation import notices, privacy
 from eigenveil.simulation.attempt import Attempt, attempt
 from eigenveil.simulation.cost import total_cost
 from eigenveil.simulation.gather import gather
@@ -89,7 +89,8 @@ async def _fill(
 
     dropped = tuple(name for name in scenario.parties if name not in ending.parties)
     struck = [event for station in stations.values() for event in station.faults.struck]
-    warnings = [*plan.dataset.warnings, *notices.security_warnings(scenario)]
+    shared, run.notes = privacy.sort_warnings(plan.dataset.warnings, scenario, ending.results)
+    warnings = [*shared, *notices.security_warnings(scenario)]
     warnings += _about_faults(stations, ending, dropped)
     scores: dict[str, Scores] = {}
     if cause := ending.cause:

@@ -16,6 +16,7 @@ from eigenveil.audit.attacks import (
     decoys,
     departure,
     eigenpairs,
+    noisy_sums,
     openings,
     plaintexts,
     products,
@@ -28,7 +29,7 @@ from eigenveil.audit.findings import DEPARTED, Attack
 from eigenveil.audit.sentences import FROM_SCORES
 from eigenveil.audit.view import View
 
-_PAPER, _BLIND = ("paper",), ("blind",)
+_PAPER, _BLIND, _NOISY = ("paper",), ("blind",), ("noisy",)
 
 Source = Callable[[View], Symmetric | None]
 
@@ -115,6 +116,8 @@ ATTACKS = (
         "from the covariance", "records", _then(_few_from_messages, _records_given), _PAPER + _BLIND
     ),
     Attack("unmasking", "records", unmasking.others_records, _BLIND),
+    Attack("read the noisy sums", "contributions", noisy_sums.read_parts, _NOISY),
+    Attack("noisy matrix", "covariance", noisy_sums.subtract_own, _NOISY, outputs_only=True),
     Attack("difference of the statistics", DEPARTED, departure.difference),
     *(Attack(name, secret, run, outputs_only=True) for name, secret, run in _ON_THE_RESULT),
 )

@@ -1,5 +1,6 @@
 """Reading the secure sums: as a party decrypted them, or out of Trent's messages where one can."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, Scheme
 from eigenveil.crypto.packing import Layout, Packing
+from eigenveil.crypto.pads import PadCipher
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.paper.messages import NORM, VECTOR, unit_of
@@ -41,11 +43,13 @@ def private_key(view: View) -> PrivateHalf | None:
 
 
 @per_view
-def _reader(view: View) -> Reader:
+def reader(view: View) -> Reader:
     """Opens one of Trent's messages, or raises `MalformedError`."""
     options, key = view.setting.protocol, private_key(view)
     if options.encryption == "none":
         return lambda event, layout: list(event.values)
+    if options.encryption == "pads":
+        return _pad_reader(view, key)
     if key:
         cipher = Scheme(options.encryption, options.key_bits).private(key, Generator(bytes(32)))
 
@@ -71,6 +75,27 @@ def _reader(view: View) -> Reader:
     return without_key
 
 
+def _pad_reader(view: View, key: PrivateHalf | None) -> Reader:
+    """Without the group seed, it works only if a party left its pad out."""
+    cipher = PadCipher(Generator(key.group_seed).child("sums") if key else None)
+    parties, numbers = view.setting.parties, {}
+    counts: Counter[tuple[str, str | None]] = Counter()
+    for event in view.messages(TRENT):
+        if event.count is None:
+            continue
+        counts[event.event, event.peer] += 1
+        numbers[event.seq] = counts[event.event, event.peer]
+
+    def read(event: Event, layout: Layout) -> list[int]:
+        data = bytes.fromhex("".join(event.values))
+        first = parties.index(event.peer or "")
+        senders = range(len(parties)) if event.event == "sent" else range(first, first + 1)
+        message = Numbers(b"", event.count or 0, len(event.values[0]) // 2, data)
+        return cipher.read(message, layout, numbers[event.seq], senders)
+
+    return read
+
+
 def sums(view: View) -> Iterator[Sum]:
     """The bounds, eigenvalues, vectors and norms, in order, for as long as they can be read."""
     if view.parties:
@@ -84,7 +109,7 @@ def sums(view: View) -> Iterator[Sum]:
     for event in view.events(TRENT, "sent", tuple(_LAYOUTS)):
         if event.peer == view.setting.parties[0]:
             try:
-                integers = _reader(view)(event, _LAYOUTS[event.kind])
+                integers = reader(view)(event, _LAYOUTS[event.kind])
             except MalformedError:
                 return
             factor = {"vector": unit, "norm": unit**4}.get(event.kind, 1.0)
@@ -112,7 +137,7 @@ def read_parts(view: View) -> dict[Term, Floats] | None:
         if event.peer in view.others:
             layout, factor = (VECTOR, unit_of(bound or 1.0)) if paper else (SCALAR, 1.0)
             try:
-                values = np.array(layout.decode(_reader(view)(event, layout))) * factor
+                values = np.array(layout.decode(reader(view)(event, layout))) * factor
             except MalformedError:
                 continue
             terms[Term(event.round, (event.peer,), event.kind)] = values

@@ -92,7 +92,14 @@ def participation(view: View, truth: Truth) -> Scale:
     members = truth.some_columns(view.others, max(2, min(_MEMBERS, _VALUES // k)))
     weights = pull.weights(members)
     inside = np.broadcast_to((pull.total / pull.weight)[:, None], members.shape)
-    without = (pull.total[:, None] - members * weights) / (pull.weight - weights**2)
+    # Her pull is away from the true centre. Whatever noise the outputs carry stays as it is.
+    total, weight = pull.over(truth.blocks(view.others))
+    away = members - np.outer(total / weight, weights)
+    if view.setting.bounds and view.outputs.adjustment:  # a mean held at a bound does not move
+        low, high = np.array(view.setting.bounds).T
+        mean, margin = view.outputs.adjustment.fill, 1e-6 * (high - low)
+        away[(mean < low + margin) | (mean > high - margin)] = 0
+    without = inside - away * weights / (weight - weights**2)
 
     def error(test: Callable[[Floats, Floats], Floats]) -> float:
         present, absent = test(members, inside)[:, None], test(members, without)

@@ -55,14 +55,20 @@ def groups(view: View) -> Groups | None:
     mixture = _mixtures(view)[1][:, 0]
     order = np.argsort(mixture)
     gaps = np.maximum(np.diff(mixture[order]), 1e-13 * np.abs(mixture).max())
+    if dither := view.setting.privacy.dither:
+        return _cut(order, gaps > 3 * dither * mixture.std())
     upper = np.sort(gaps)[(len(gaps) - 1) // 2 :]
     if len(upper) < 2 or not upper[0] > 0:
         return None
     jump = np.argmax(upper[1:] / upper[:-1])
     if upper[jump + 1] < 2 * upper[jump]:
         return None
-    labels = np.empty(len(mixture), np.int64)
-    labels[order] = np.concatenate([[0], np.cumsum(gaps > upper[jump])])
+    return _cut(order, gaps > upper[jump])
+
+
+def _cut(order: np.ndarray, cuts: np.ndarray) -> Groups:
+    labels = np.empty(len(order), np.int64)
+    labels[order] = np.concatenate([[0], np.cumsum(cuts)])
     return Groups(labels)
 
 
@@ -74,9 +80,10 @@ def _unmixed(view: View, vectors: Floats, images: Floats, size: float) -> Floats
     if count > _MOST_COLUMNS or len(images) * count > _MOST_VALUES:
         raise _out_of_reach(view, count, images.shape[1])
     shifted = images - images[0] if data.center else images
+    blur = 3 * view.setting.privacy.dither * float(images.std(axis=0).max())
     for noise in _NOISES:
         scale = max(float(np.abs(images).max()), size**2 * float(np.abs(vectors).max()) / 16)
-        basis = lattices.hidden_columns(shifted, count, noise * scale)
+        basis = lattices.hidden_columns(shifted, count, noise * scale + blur)
         if basis is not None:
             basis = basis - data.center * basis.mean(axis=0)
             return _true_columns(view, basis, vectors, images)
@@ -88,9 +95,10 @@ def _out_of_reach(view: View, count: int, released: int) -> NotApplicableError:
     own = own_rows(view)
     steps = decimal_steps(own, 1e-15 * np.abs(own).max(axis=0))
     bits = np.nan_to_num(np.log2(1 + 4 * own.std(axis=0) / steps), nan=_BITS)
-    if count * np.median(bits) > _BITS * released:
+    given = round(released * min(_BITS, -np.log2(view.setting.privacy.dither or 2.0**-_BITS)))
+    if count * np.median(bits) > given:
         return NotApplicableError(
-            f"the result carries about {_BITS * released} bits a person, too few for {count:,} "
+            f"the result carries about {given} bits a person, too few for {count:,} "
             "values like the observers' own"
         )
     return UncheckedError(

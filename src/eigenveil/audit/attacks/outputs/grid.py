@@ -119,6 +119,10 @@ def grids(view: View) -> list[Grid]:
     """The likeliest first: each column's own step, then the finest for them all."""
     if view.setting.data.split != "samples" or not view.parties:
         raise WrongSeatError("it is for a party in a sample split")
+    if view.setting.bounds:
+        raise NotApplicableError(
+            "the result has noise on it, so it is no equation in whole numbers"
+        )
     adjustment, count = view.outputs.adjustment, view.others_columns
     if adjustment is None or not count or not view.outputs.vectors.size:
         raise NotApplicableError("the run ended before it had a result")
@@ -135,7 +139,8 @@ def grids(view: View) -> list[Grid]:
         error = 1e-14 * (view.outputs.count or 0) * (np.abs(fill) + np.abs(own).max(axis=0))
         if np.isnan(decimal_steps(own, error)).all() and np.isnan(_own_steps(own, error)).all():
             own = own[:0]  # one's own data may be finer than the others'
-        evidence = np.vstack([own, totals])
+        # Dither hides the step in the sums, so then one's own data must stand in for the others'.
+        evidence = own if view.setting.privacy.dither and len(own) else np.vstack([own, totals])
 
     decimal = decimal_steps(evidence, error)
     odd = _own_steps(own, error)

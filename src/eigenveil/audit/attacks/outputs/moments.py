@@ -63,7 +63,8 @@ def exact_moments(view: View) -> tuple[Grid, Floats]:
         raise NotApplicableError("the eigenvalues are withheld")
     k, released = len(candidates[0].columns), view.outputs.vectors.shape[1]
     if view.setting.shared_side > DENSE_SIDE:
-        given, needed = k * released * _BITS, k * min(k, 2 * candidates[0].count - 2)
+        bits = min(_BITS, -math.log2(view.setting.privacy.dither or ROUNDING))
+        given, needed = k * released * bits, k * min(k, 2 * candidates[0].count - 2)
         raise _out_of_reach(given, needed)
     tasks = [(grid, _task(view, grid)) for grid in candidates]
     for grid, task in tasks:
@@ -113,8 +114,10 @@ def _task(view: View, grid: Grid) -> _Task:
     exact = view.setting.data.standardize and np.abs(diagonal - np.rint(diagonal)).max() < 1e-3
     options = view.setting.protocol
     error = max(ROUNDING, options.tolerance / 100 * (options.name == "paper"))
-    noise = error * outputs.eigenvalues[0] / grid.unit
-    trace = grid.unit**2 / (64 * ROUNDING * (outputs.total_variance or math.inf))
+    dither = view.setting.privacy.dither
+    blur = dither * np.sqrt(2 * np.abs(np.diag(scatter)) / grid.count * outputs.eigenvalues[0])
+    noise = (error * outputs.eigenvalues[0] + blur) / grid.unit
+    trace = grid.unit**2 / ((64 * ROUNDING + dither) * (outputs.total_variance or math.inf))
     return _Task(guess, shape, weighted, products, noise, bool(exact), None if exact else trace)
 
 

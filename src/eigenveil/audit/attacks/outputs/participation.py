@@ -34,11 +34,8 @@ def homer(view: View) -> Callable[[Floats, Floats], Floats]:
         )
     pull = baseline.others_pull(view)
     pieces = (piece for block in view.blocks for piece in block.columns())
-    total, weight, squares = np.zeros(len(pull.total)), 0.0, np.zeros(len(pull.total))
-    for piece in pieces:
-        weights = pull.weights(piece)
-        total, weight = total + piece @ weights, weight + float(weights @ weights)
-        squares += np.einsum("ij,ij->i", piece, piece)
+    squares = sum(np.einsum("ij,ij->i", piece, piece) for piece in pieces)
+    total, weight = pull.over(view.blocks)
     own = (total / (weight or 1))[:, None]
     count = sum(block.shape[1] for block in view.blocks)
     variance = np.maximum(squares - weight * own[:, 0] ** 2, 0)

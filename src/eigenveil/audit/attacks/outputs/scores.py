@@ -33,9 +33,10 @@ def from_scores(view: View) -> Floats | None:
     mean, weight = result.mean[varies], result.components[0, varies] / result.scale[varies]
     deviations = _deviations(result, varies, view.setting.data.standardize)
     noise = _ROUNDING * float(np.linalg.norm(weight * (np.abs(mean) + deviations)))
+    noise += view.setting.privacy.dither * float(np.linalg.norm(weight * deviations))
 
     obstacle, best = NotApplicableError("the data is not recorded to a fixed step"), None
-    for step in _steps(mean, len(vector)):
+    for step in _steps(mean * (not view.setting.privacy.dither), len(vector)):
         problem = Problem(np.diag(np.maximum(deviations / step, 0.3)), (weight * step)[None])
         given, needed = problem.given_bits(noise), problem.unknown_bits
         if given < needed - _SHORTFALL:
@@ -69,7 +70,7 @@ def _deviations(result: Published, varies: np.ndarray, standardized: bool) -> Fl
 
 
 def _steps(mean: Floats, count: int) -> list[Floats]:
-    if not mean.any():  # not centred, so there is only habit to go by
+    if not mean.any():  # not centred, or dithered, so there is only habit to go by
         return [np.full(len(mean), step) for step in (1, 0.1, 0.01)]
     each = decimal_steps(count * mean[None], 1e-14 * count * np.abs(mean))
     return list(distinct_steps(np.full(len(mean), each.min()), each))

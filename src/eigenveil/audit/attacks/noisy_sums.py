@@ -1,0 +1,36 @@
+"""Attacks on the noisy protocol. `game --neighbours` is the test of its guarantee."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from eigenveil.audit.attacks.plaintexts import reader
+from eigenveil.audit.findings import Term
+from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.errors import MalformedError
+from eigenveil.matrix.types import Floats
+from eigenveil.protocols.noisy.party import NOISY
+from eigenveil.scenario import TRENT
+
+
+def read_parts(view: View) -> dict[Term, Floats] | None:
+    """Each party's own noisy sums, which the pads should keep from Trent."""
+    if not view.has_trent:
+        raise NotApplicableError("only Trent receives the parties' messages")
+    terms = {}
+    for event in view.events(TRENT, "received", "noisy_sum_part"):
+        if event.peer in view.others:
+            with suppress(MalformedError):
+                values = np.array(reader(view)(event, NOISY), np.float64)
+                terms[Term(event.round, (event.peer,), event.kind)] = values
+    return terms or None
+
+
+def subtract_own(view: View) -> Floats | None:
+    """The noisy matrix is a declared output. Less one's own, it estimates the others'."""
+    if not view.parties:
+        raise NotApplicableError("only the parties learn the noisy matrix")
+    pooled = view.first(view.parties[0], "output", "matrix")
+    if pooled is None:
+        return None
+    return np.asarray(pooled) - view.own_times(np.eye(view.setting.shared_side))

@@ -1,0 +1,75 @@
+"""The noisy protocol: (ε, δ) differential privacy for each record, with no trusted curator.
+
+Each party clips its values to public bounds. Three secure sums follow, in whole numbers, and each
+party adds its own discrete Gaussian noise to each:
+
+    the column sums                      give the mean
+    a histogram of distances from it     gives a radius
+    Σyyᵀ, each row within that radius    gives the scale, the components and the eigenvalues
+
+All that is released is worked out from those sums and the public count of records. Under
+`missing = "mean"` a fourth sum counts each column's values. docs/privacy.md gives the guarantee.
+"""
+
+from eigenveil import limits
+from eigenveil.crypto.generator import Generator
+from eigenveil.errors import InputError
+from eigenveil.matrix.types import Matrix
+from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
+from eigenveil.protocols.noisy import budget, party, queries
+from eigenveil.protocols.statistics import OwnStatistics, Statistics
+from eigenveil.protocols.sums import COUNTS, PartySums, TrentSums
+from eigenveil.scenario import Setting
+
+_LEAST_BUDGET = 1e-7
+
+
+class NoisyProtocol(Protocol, OwnStatistics):
+    name = "noisy"
+
+    async def learn(
+        self, values: Matrix, setting: Setting, sums: PartySums, random: Generator
+    ) -> Statistics:
+        return await party.learn(values, setting, sums, random)
+
+    async def serve(self, setting: Setting, sums: TrentSums) -> None:
+        k = setting.shared_side
+        await sums.total("count", 1, COUNTS)
+        steps = [(queries.Present, k)] * (setting.data.missing == "mean")
+        for query, count in (
+            *steps,
+            (queries.Totals, k),
+            (queries.Distances, queries.BINS),
+            (queries.Moments, k * (k + 1) // 2),
+        ):
+            sums.endpoint.next_round()
+            await sums.total(query.kind, count, party.NOISY)
+
+    async def party(self, me: Party) -> Outcome:
+        assert me.statistics.matrix
+        return await party.solve(me, me.statistics.matrix)
+
+    async def arbitrator(self, me: Arbitrator) -> None:
+        """Trent is given no scores, since each belongs to one record."""
+
+    def check(self, setting: Setting, split_side: int) -> None:
+        privacy, parties = setting.privacy, len(setting.parties)
+        assert privacy.epsilon
+        if budget.rho_of(privacy.epsilon, privacy.delta) < _LEAST_BUDGET:
+            raise InputError(
+                f"privacy.epsilon = {privacy.epsilon:g} is too small to be reached with "
+                f"privacy.delta = {privacy.delta:g}. Raise one of them"
+            )
+        if privacy.honest_parties >= parties:
+            raise InputError(
+                f"privacy.honest_parties must be below the number of parties, {parties}: "
+                "a party knows its own noise, so that noise hides nothing from it"
+            )
+        if setting.shared_side > limits.NOISY_SIDE:
+            raise InputError(
+                f"the data has {setting.shared_side:,} features, past the noisy protocol's limit "
+                f"of {limits.NOISY_SIDE:,}: it sums a matrix with a row and a column for each"
+            )
+
+    def transcript_bytes(self, setting: Setting, split_side: int) -> int:
+        return setting.shared_side**2 * (len(setting.parties) + 1) * 45

@@ -1,0 +1,134 @@
+"""A party's side of the noisy sums, and what it works out from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from eigenveil.crypto.gaussian import discrete_gaussian
+from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.packing import Layout
+from eigenveil.matrix.blocks import Adjustment
+from eigenveil.matrix.selection import dense_blocks
+from eigenveil.matrix.types import Floats, Matrix
+from eigenveil.protocols import release
+from eigenveil.protocols.interface import Component, Outcome, Party
+from eigenveil.protocols.noisy import budget, queries
+from eigenveil.protocols.noisy.queries import ONE, Box, Query
+from eigenveil.protocols.statistics import NoisyMatrix, Statistics
+from eigenveil.protocols.sums import COUNTS, PartySums
+from eigenveil.scenario import Setting
+
+NOISY = Layout(80)
+SHARES = {"noisy_sum": 0.1, "noisy_present": 0.03, "noisy_distances": 0.05}
+"""Of the budget. The moments get the rest."""
+_CLIPPED_PER_NOISE = 25
+_MOST_CLIPPED = 0.5
+_CLEAR = 3
+"""How many deviations of its noise a count or a variance must reach to be believed."""
+
+
+@dataclass
+class _Sums:
+    """Adds this party's noise to its part of each query, and keeps the account."""
+
+    values: Matrix
+    box: Box
+    setting: Setting
+    sums: PartySums
+    random: Generator
+    left: float = 1.0
+    """The share of the budget that is not yet spent."""
+
+    def rows(self) -> Iterator[Floats]:
+        return map(self.box.inside, dense_blocks(self.values))
+
+    def noise(self, query: Query) -> float:
+        """The deviation of all the parties' noise on an entry of weight 1."""
+        return self._deviation(query, 1) * math.sqrt(len(self.setting.parties))
+
+    async def total(self, query: Query) -> Floats:
+        self.sums.endpoint.next_round()
+        part = await self.sums.endpoint.compute(partial(self._noisy_part, query))
+        self.left -= SHARES.get(query.kind, 0)
+        return np.array(await self.sums.integers(query.kind, part, NOISY), np.float64)
+
+    def _noisy_part(self, query: Query) -> list[int]:
+        part = np.asarray(sum(map(query.part, self.rows())))
+        weights, random = query.weights(len(part)), self.random.child(query.kind)
+        for weight in np.unique(weights).tolist():
+            chosen = weights == weight
+            part[chosen] += discrete_gaussian(random, self._deviation(query, weight), chosen.sum())
+        return list(part.tolist())
+
+    def _deviation(self, query: Query, weight: int) -> int:
+        privacy = self.setting.privacy
+        assert privacy.epsilon
+        rho = budget.rho_of(privacy.epsilon, privacy.delta) * SHARES.get(query.kind, self.left)
+        return budget.deviation(query.squared_sensitivity, rho * weight, privacy.honest_parties)
+
+
+async def learn(values: Matrix, setting: Setting, sums: PartySums, random: Generator) -> Statistics:
+    low, high = np.array(setting.bounds).T
+    box = Box(low, high, equal_ranges=setting.data.standardize)
+    noisy = _Sums(values, box, setting, sums, random)
+    (count,) = await sums.integers("count", [values.shape[0]], COUNTS)
+
+    present = np.full(len(low), float(count))
+    if setting.data.missing == "mean":
+        present = np.clip(await noisy.total(queries.Present(len(low))) / ONE, 1, count)
+    mean = np.clip(await noisy.total(queries.Totals(box)) / present, -box.reach, box.reach)
+
+    distances = queries.Distances(box, mean)
+    histogram = await noisy.total(distances) / ONE
+    # Shortening a row loses a little of it, and the noise grows with the square of the radius.
+    rows_of_noise = noisy.noise(queries.Moments(mean[:1], 1)) / queries.RADIUS**2
+    clipped = _CLIPPED_PER_NOISE * rows_of_noise * math.sqrt(len(low) / 2) / count
+    histogram[histogram < _CLEAR * noisy.noise(distances) / ONE] = 0
+    radius = _radius(distances.edges, histogram, min(clipped, _MOST_CLIPPED))
+
+    moments = queries.Moments(mean, radius)
+    matrix = np.zeros(moments.upper.shape)
+    matrix[moments.upper] = matrix.T[moments.upper] = await noisy.total(moments)
+    units = box.unit / moments.gain
+    centre = box.middle + mean * box.unit
+    return _statistics(setting, count, centre, matrix, units, noisy.noise(moments))
+
+
+def _radius(edges: Floats, histogram: Floats, share: float) -> float:
+    """The distance beyond which this share of the rows lie; a guess, if no bin stands clear."""
+    if not histogram.any():
+        return float(edges[0]) / 2
+    beyond = np.cumsum(histogram) / histogram.sum()
+    last = int(np.searchsorted(beyond, share, "right"))
+    within = (beyond[last] - share) * histogram.sum() / histogram[last]
+    return float(edges[last + 1] + within * (edges[last] - edges[last + 1]))
+
+
+def _statistics(
+    setting: Setting, count: int, mean: Floats, matrix: Floats, units: Floats, noise: float
+) -> Statistics:
+    """`matrix` is the scatter in `units`, with noise of this deviation on its diagonal."""
+    zeros, scale = np.zeros(len(mean)), np.ones(len(mean))
+    if setting.data.standardize:  # dividing by less than the noise would only magnify it
+        scale = units * np.sqrt(np.maximum(np.diag(matrix), _CLEAR * noise) / max(count - 1, 1))
+    gains = units / scale
+    pooled = matrix * np.outer(gains, gains)
+    if not setting.data.center:
+        pooled += count * np.outer(mean / scale, mean / scale)
+    # The top eigenvalue of the noise alone passes this in fewer than two runs of a hundred.
+    reach = noise / math.sqrt(2) * gains.max() * (2 * np.linalg.norm(gains) + 4 * gains.max())
+    adjustment = Adjustment(mean if setting.data.center else zeros, zeros, 1 / scale, fill=mean)
+    return Statistics(count, scale, adjustment, NoisyMatrix(pooled, float(reach)))
+
+
+async def solve(me: Party, matrix: NoisyMatrix) -> Outcome:
+    """Local: no message is sent."""
+    values, vectors = await me.endpoint.compute(lambda: np.linalg.eigh(matrix.pooled))
+    found: list[Component] = []
+    for index in range(1, me.setting.protocol.components + 1):
+        v, eigenvalue = release.tidy(vectors[:, -index], []), max(float(values[-index]), 0.0)
+        found.append(Component(v, release.unit_share(me.block.project(v), eigenvalue), eigenvalue))
+    return Outcome(tuple(found))
