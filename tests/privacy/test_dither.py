@@ -1,3 +1,5 @@
+import re
+
 import dask.array
 import numpy as np
 import pytest
@@ -97,3 +99,8 @@ def test_the_papers_messages_still_leak_the_covariance_to_within_the_dither():
 def test_what_it_does_not_stop(tables, split, secret):
     settings = DITHER | {"protocol.name": "blind", "data.split": split, "protocol.components": 3}
     assert eigenveil.audit_run(quick(tables, settings), ["p1"]).finding("p1", secret).exposed
+
+
+def test_the_summary_says_how_far_it_moved_the_result_and_promises_nothing(cli):
+    done = cli("run", SCENARIOS / "blind.toml", "--set", "privacy.dither=0.001")
+    assert re.search(r"about \de-0[45] rad\. .* no guarantee", " ".join(done.out.split()))

@@ -4,7 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 from scipy import sparse
-from support import deal, lapack, load, quick, sine, values
+from support import SCENARIOS, deal, lapack, load, quick, sine, values
 
 import eigenveil
 
@@ -153,3 +153,14 @@ def test_with_a_huge_epsilon_the_matrix_is_exposed_and_not_leaked():
         "exposed",
         "noisy matrix",
     )
+
+
+def test_the_summary_gives_the_cost_and_only_the_terminal_hears_of_clipping(cli):
+    done = cli("run", SCENARIOS / "noisy.toml", "--out", "run", "--set", "privacy.bounds=[2, 6]")
+    said = " ".join(done.out.split())
+    assert "epsilon = 1 and delta = 1e-06" in said
+    assert "clear of the noise" in said
+    assert "Trent gets" not in said
+    assert "For p2 alone" in done.err
+    stored = eigenveil.Run("run")
+    assert (stored.result.warnings, stored.result.privacy.honest_parties) == ((), 1)

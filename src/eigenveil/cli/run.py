@@ -29,7 +29,9 @@ def run(
     protocol: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="paper (the default, which leaks), or blind (built not to)."
+            metavar="NAME",
+            help="paper (the default, which leaks), blind (hides the computation), or noisy "
+            "(differential privacy; set privacy.epsilon and privacy.bounds).",
         ),
     ] = None,
     components: Annotated[
@@ -103,11 +105,9 @@ def run(
     if json:
         print_json((folder / RESULT).read_bytes())
     else:
-        privacy = list(notices.about_the_messages(plan))
-        if done.result.status != "failed":
-            privacy += notices.about_the_result(plan, done.result.parties)
+        privacy = notices.about_privacy(plan, done.result)
         print_summary(console(), done, privacy, notices.about_uniqueness(plan, done.result))
-    for warning in done.result.warnings:
+    for warning in (*done.result.warnings, *done.notes):
         caution(warning)
     raise_for_status(done)
 

@@ -40,7 +40,7 @@ def _survivors(random: Generator, deviation: int, count: int) -> Whole:
     """Of `count` proposals, about half are left."""
 
     def half(which: Whole) -> Flags:
-        return _below(random, 2, len(which)) == 0
+        return np.asarray(_below(random, 2, len(which)) == 0)
 
     def fraction(which: Whole) -> Flags:
         return _below(random, deviation, len(which)) < j[which]
@@ -80,7 +80,7 @@ def _below(random: Generator, limit: int, count: int) -> Whole:
         return np.zeros(count, np.int64)
     bits, size = (limit - 1).bit_length(), 1 if limit <= 2**8 else 8
     words = np.frombuffer(random.take(size * count), f"<u{size}")
-    drawn = (words >> (8 * size - bits)).astype(np.int64)
+    drawn: Whole = (words >> (8 * size - bits)).astype(np.int64)
     if len(again := np.flatnonzero(drawn >= limit)):
         drawn[again] = _below(random, limit, len(again))
     return drawn

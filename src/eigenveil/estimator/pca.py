@@ -17,7 +17,7 @@ from eigenveil.estimator.base import Estimator, NotFittedError, warn
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
 from eigenveil.estimator.running import Runner
-from eigenveil.estimator.scoring import Piece, Reader, pooled_means
+from eigenveil.estimator.scoring import Piece, Reader
 from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.selection import Indices
@@ -189,9 +189,7 @@ class PrivatePCA(Estimator):
         self.mean_, self.scale_ = result.mean, result.scale
         self.n_components_, self.n_features_in_ = result.components.shape
         self.n_samples_ = result.samples
-        self._fill = result.mean
-        if scenario.data.missing == "mean" and not scenario.data.center:
-            self._fill = pooled_means(plan, result.parties)
+        self._fill = result.mean if result.fill is None else result.fill
         self._reader = Reader(
             result.features,
             plan.dataset.named,
@@ -205,7 +203,7 @@ class PrivatePCA(Estimator):
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)
         asked_for = set(security_warnings(scenario))
-        for warning in result.warnings:
+        for warning in (*result.warnings, *self.run_.notes):
             if warning not in asked_for:
                 warn(warning)
 

@@ -15,10 +15,8 @@ from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
 from eigenveil.estimator.base import warn
 from eigenveil.estimator.dealing import check_array, is_one_table, without_column
-from eigenveil.matrix.moments import column_sums
 from eigenveil.matrix.selection import Indices, take_columns
-from eigenveil.matrix.types import Floats, Matrix
-from eigenveil.simulation.plan import Plan
+from eigenveil.matrix.types import Matrix
 from eigenveil.text import listed
 
 Piece = tuple[Matrix, Indices]
@@ -118,15 +116,6 @@ class Reader:
             name: (_path_or_data(data), self.parties.get(name, ReadOptions()))
             for name, data in X.items()
         }
-
-
-def pooled_means(plan: Plan, parties: Sequence[str]) -> Floats:
-    """What the run filled the gaps with. Its result has these means only if it centred."""
-    sums = [column_sums(plan.dataset.holdings[name].values) for name in parties]
-    counts = [count for count, _, _ in sums]
-    totals = [count * pivot + remainder for count, pivot, remainder in sums]
-    pool = sum if plan.scenario.data.split == "samples" else np.concatenate
-    return np.asarray(pool(totals) / np.maximum(pool(counts), 1))
 
 
 def _spans(tables: Sequence[Matrix], positions: Indices) -> Iterator[Piece]:

@@ -22,6 +22,7 @@ def describe(run: Run) -> str:
         "paillier": f"{manifest.key_bits}-bit Paillier",
         "simulated": "simulated encryption",
         "none": "no encryption",
+        "pads": "sums under one-time pads",
     }.get(manifest.encryption, manifest.encryption)
     return f"{manifest.protocol} protocol, {encryption}"
 

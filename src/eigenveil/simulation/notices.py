@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.folder.records import Result
+from eigenveil.folder.records import Privacy, Result
 from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import Scenario
@@ -22,6 +23,11 @@ _BYTES_A_SCORE = 20
 def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
     """What the run is meant to release. Privacy is judged against this list."""
     data, options = scenario.data, scenario.protocol
+    if scenario.privacy.epsilon is not None:
+        sums = ["column sums", "histogram of distances from the mean", "moment matrix"]
+        sums += ["count of values in each column"] * (data.missing == "mean")
+        party_learns = ["the pooled count of samples", *(f"the noisy {name}" for name in sums)]
+        return {"party": [*party_learns, "its own rows' scores"], "trent": ["the shapes"]}
     by_samples = data.split == "samples"
     shared, split = ("features", "samples") if by_samples else ("samples", "features")
     party = {
@@ -56,7 +62,7 @@ def security_warnings(scenario: Scenario) -> Iterator[str]:
         yield "Encryption was simulated: the numbers and byte counts are Paillier's, the times not."
     elif options.encryption == "none":
         yield "Encryption was off: Trent saw the numbers that the parties summed."
-    elif options.key_bits < limits.SECURE_KEY_BITS:
+    elif options.encryption == "paillier" and options.key_bits < limits.SECURE_KEY_BITS:
         yield f"The key has only {options.key_bits} bits, which is not secure."
 
 
@@ -106,8 +112,28 @@ def about_uniqueness(plan: Plan, result: Result) -> str | None:
 def about_the_messages(plan: Plan) -> Iterator[str]:
     if type(plan.protocol) is PaperProtocol:
         yield "The paper's protocol leaks the parties' data through its messages."
-    elif type(plan.protocol) is not BlindProtocol:
+    elif type(plan.protocol) not in (BlindProtocol, NoisyProtocol):
         yield "This protocol is a plug-in, so its messages may give away anything."
+
+
+def about_privacy(plan: Plan, result: Result) -> Iterator[str]:
+    """The summary's sentences on what a run gave away."""
+    yield from about_the_messages(plan)
+    if result.privacy:
+        yield from _about_the_guarantee(plan, result.privacy, len(result.components))
+    elif result.status != "failed":
+        yield from about_the_result(plan, result.parties)
+    elif plan.scenario.privacy.epsilon:
+        yield "Sums may have been released before the run failed, so count its epsilon as spent."
+    if result.dither and not result.privacy:
+        angle = result.dither.angle
+        moved = (
+            "" if angle is None else f", which turned a component by up to about {angle:.0e} rad"
+        )
+        yield (
+            f"Each party dithered its values by {result.dither.size:g} of their deviation{moved}. "
+            "That hinders exact recovery, but is no guarantee and does not hide who took part."
+        )
 
 
 def about_the_result(plan: Plan, parties: Sequence[str]) -> Iterator[str]:
@@ -126,6 +152,27 @@ def about_the_result(plan: Plan, parties: Sequence[str]) -> Iterator[str]:
             else "every column's loading on pc1"
         )
         yield f"Trent gets {gain}. The setting protocol.arbitrator_learns=nothing stops that."
+
+
+def _about_the_guarantee(plan: Plan, privacy: Privacy, components: int) -> Iterator[str]:
+    against = "even if Trent and all the other parties collude"
+    if privacy.honest_parties > 1:
+        against = (
+            f"if {privacy.honest_parties} parties keep their noise secret and Trent colludes with "
+            f"none (otherwise, epsilon = {privacy.epsilon_alone:.3g})"
+        )
+    yield (
+        f"Each record has differential privacy with epsilon = {privacy.epsilon:g} and delta = "
+        f"{privacy.delta:g}, {against}. Further runs on the same people add to that."
+    )
+    if plan.scenario.seed is not None:
+        yield "But this run is seeded, and anyone who knows the seed can take the noise off."
+    clear = privacy.clear
+    which = {0: "No component stands", 1: "Only pc1 stands"}.get(clear, f"pc1 to pc{clear} stand")
+    if clear == components == 1:
+        which = "pc1 stands"
+    rest = "; the rest may be noise alone" * (0 < clear < components)
+    yield f"{which} clear of the noise{rest}. Noise and clipping also bias the variances."
 
 
 def _in_a_sample_split(plan: Plan, records: int, largest: str, whose: str) -> str:

@@ -33,4 +33,4 @@ def subtract_own(view: View) -> Floats | None:
     pooled = view.first(view.parties[0], "output", "matrix")
     if pooled is None:
         return None
-    return np.asarray(pooled) - view.own_times(np.eye(view.setting.shared_side))
+    return np.asarray(pooled - view.own_times(np.eye(view.setting.shared_side)))

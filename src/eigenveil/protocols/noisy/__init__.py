@@ -35,15 +35,17 @@ class NoisyProtocol(Protocol, OwnStatistics):
     async def serve(self, setting: Setting, sums: TrentSums) -> None:
         k = setting.shared_side
         await sums.total("count", 1, COUNTS)
-        steps = [(queries.Present, k)] * (setting.data.missing == "mean")
-        for query, count in (
-            *steps,
-            (queries.Totals, k),
-            (queries.Distances, queries.BINS),
-            (queries.Moments, k * (k + 1) // 2),
-        ):
+        counts = {
+            queries.Present.kind: k,
+            queries.Totals.kind: k,
+            queries.Distances.kind: queries.BINS,
+            queries.Moments.kind: k * (k + 1) // 2,
+        }
+        if setting.data.missing != "mean":
+            del counts[queries.Present.kind]
+        for kind, count in counts.items():
             sums.endpoint.next_round()
-            await sums.total(query.kind, count, party.NOISY)
+            await sums.total(kind, count, party.NOISY)
 
     async def party(self, me: Party) -> Outcome:
         assert me.statistics.matrix
