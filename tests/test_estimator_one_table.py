@@ -114,7 +114,7 @@ def test_a_grid_search_over_a_frame_with_a_column_of_parties():
     ours = search(PrivatePCA(parties="site", **QUICK), FRAME.assign(site=SITES))
     theirs = search(PCA(), FRAME.to_numpy(copy=True))
     close(ours.cv_results_["mean_test_score"], theirs.cv_results_["mean_test_score"])
-    close(ours.predict(FRAME), theirs.predict(FRAME))
+    close(ours.predict(FRAME), theirs.predict(FRAME.to_numpy(copy=True)))
 
 
 @pytest.mark.parametrize(
