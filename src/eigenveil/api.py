@@ -103,12 +103,18 @@ def play_game(
     settings: Mapping[str, Any] | None = None,
     *,
     trials: int = 200,
+    neighbours: bool = False,
     protocol: Protocol | None = None,
 ) -> "GameResult":
-    """Measure how often the observer can tell two worlds apart that share its declared outputs."""
-    from eigenveil.game.play import play
+    """Measure how often the observer can tell two worlds apart that share its declared outputs.
 
-    return block_on(partial(play, _plan(source, settings, protocol), observer, trials))
+    With `neighbours` the worlds differ in one record, the outputs may differ too, and the result
+    has an `epsilon_lower_bound`.
+    """
+    from eigenveil.game import epsilon, play
+
+    chosen = epsilon.play if neighbours else play.play
+    return block_on(partial(chosen, _plan(source, settings, protocol), observer, trials))
 
 
 def _plan(source: Source, settings: Mapping[str, Any] | None, protocol: Protocol | None) -> Plan:

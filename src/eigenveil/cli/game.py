@@ -24,6 +24,12 @@ def game(
     trials: Annotated[
         int, typer.Option(metavar="N", help="Scored runs; others fit the guesser.")
     ] = 200,
+    neighbours: Annotated[
+        bool,
+        typer.Option(
+            "--neighbours", help="Change one record only, and give a lower bound on epsilon."
+        ),
+    ] = False,
     assignments: Assignments = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     plugins: Plugins = None,
@@ -32,12 +38,15 @@ def game(
     import trio
 
     from eigenveil.folder.files import to_json
-    from eigenveil.game.play import fitting_trials, play
+    from eigenveil.game import epsilon, play
     from eigenveil.text import printable
 
     plan = plan_from(sources, assignments, plugins)
-    with progress("run", total=trials + fitting_trials(trials)) as on_trial:
-        result = trio.run(play, plan, observer, trials, on_trial)
+    chosen, fitting = (
+        (epsilon.play, epsilon.fitting_trials) if neighbours else (play.play, play.fitting_trials)
+    )
+    with progress("run", total=trials + fitting(trials)) as on_trial:
+        result = trio.run(chosen, plan, observer, trials, on_trial)
     for warning in result.warnings:
         warn(warning)
     if json:

@@ -1,1 +1,1 @@
-"""The two-worlds game: can a view tell apart two data sets that share its declared outputs?"""
+"""Can a view tell apart two data sets that share its outputs, or that differ in one record?"""

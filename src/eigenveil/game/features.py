@@ -67,7 +67,9 @@ def describe(
     """
     streams = None if needed is None else {feature.stream for feature in needed}
     for actor in view.observers:
-        kinds = None if streams is None else {stream[2] for stream in streams if stream}
+        kinds = None if streams is None else {s[2] for s in streams if s and s[0] == actor}
+        if kinds == set():
+            continue
         histories: dict[Stream, _History] = {}
         for event in view.events(actor, kind=kinds):
             stream = actor, event.event, event.kind, event.peer
@@ -77,11 +79,17 @@ def describe(
                 yield from histories[stream].add(event)
         for history in histories.values():
             yield from history.overall()
-    for attack in ATTACKS if streams is None or None in streams else ():
+    for attack in ATTACKS:
+        name = Feature("attack", None, attack.name)
+        if needed is not None and name not in needed:
+            continue
         if attack.secret == "covariance" and view.setting.protocol.name in (attack.protocols or ()):
             with suppress(NotApplicableError):
-                if estimate := attack.run(view):
-                    yield Feature("attack", None, attack.name), _flat(estimate.corner(_CORNER))
+                estimate = attack.run(view)
+                if isinstance(estimate, np.ndarray):
+                    yield name, _flat(estimate[:_CORNER, :_CORNER])
+                elif estimate:
+                    yield name, _flat(estimate.corner(_CORNER))
 
 
 class _History:
@@ -91,10 +99,20 @@ class _History:
         self._name = Feature("traffic", stream, start=Place.of(stream[0], first, ""))
         self._stream, self._needed = stream, needed
         self._events = self._bytes = 0
+        own = [feature for feature in needed or () if feature.stream == stream]
+        every = needed is None or any(feature.aspect in ("overall", "drift") for feature in own)
+        self._numbers = None if every else {feature.number for feature in own}
+        """The events whose values are needed, unless all are."""
         self._summaries: defaultdict[str, list[Floats]] = defaultdict(list)
         self._heads: defaultdict[str, list[Floats]] = defaultdict(list)
 
     def add(self, event: Event) -> Iterator[tuple[Feature, Floats]]:
+        if self._numbers is None or self._events in self._numbers:
+            yield from self._features(event)
+        self._events += 1
+        self._bytes += event.bytes or 0
+
+    def _features(self, event: Event) -> Iterator[tuple[Feature, Floats]]:
         start = Place.of(self._stream[0], event, "")
         for path, array in arrays(event):
             if not array.size:
@@ -109,8 +127,6 @@ class _History:
                     yield name, self._summaries[path][-1]
             if array.dtype.kind == "f":
                 self._heads[path].append(values[:_CORNER].copy())
-        self._events += 1
-        self._bytes += event.bytes or 0
 
     def overall(self) -> Iterator[tuple[Feature, Floats]]:
         yield self._name, np.array([self._events, self._bytes], np.float64)

@@ -9,9 +9,11 @@ from scipy import special
 from eigenveil import limits
 from eigenveil.audit.auditor import open_view
 from eigenveil.audit.findings import Place
+from eigenveil.audit.view import View
 from eigenveil.crypto.generator import Generator
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
+from eigenveil.game.bounds import highest_rate
 from eigenveil.game.distinguisher import Distinguisher, Voter
 from eigenveil.game.features import Feature, describe
 from eigenveil.game.worlds import Worlds
@@ -43,6 +45,44 @@ class GameResult(msgspec.Struct, frozen=True, kw_only=True):
     """The most values of one run that the bound on memory kept from being tested one by one."""
     blind_spots: tuple[str, ...] = ()
     """What this game cannot see, whatever its score."""
+    epsilon_lower_bound: float | None = None
+    """At 95% confidence. This and the next two belong to the game between neighbours."""
+    largest_bound: float | None = None
+    """What this many trials would show if the attacker made no mistake."""
+    stated_epsilon: float | None = None
+    """What the protocol promises against these observers, if anything."""
+
+
+class Trials:
+    """Runs one trial after another. A scenario's seed fixes them all."""
+
+    last: Run
+    """Kept, since a view can be read only while its run's temporary folder lasts."""
+    last_view: View
+
+    def __init__(
+        self,
+        plan: Plan,
+        observer: str | Sequence[str],
+        trials: int,
+        on_trial: Callable[[int], None] | None,
+    ) -> None:
+        if not 1 <= trials <= limits.TRIALS:
+            raise InputError(f"trials must be between 1 and {limits.TRIALS:,}")
+        self.observers = coalition((*plan.scenario.parties, TRENT, AUTHORITY), observer)
+        self.random = Generator.from_seed(plan.scenario.seed).child("game")
+        self._seeded, self._on_trial, self._played = plan.scenario.seed is not None, on_trial, 0
+
+    async def view(self, plan: Callable[[int, int | None], Plan], world: int) -> View:
+        """The observers' view of a fresh run. It lasts until the next."""
+        self.last = await simulate(plan(world, self.random.below(2**63) if self._seeded else None))
+        if self.last.result.status == "failed":
+            raise_for_status(self.last)
+        self._played += 1
+        if self._on_trial:
+            self._on_trial(self._played)
+        self.last_view = open_view(self.last, self.observers)
+        return self.last_view
 
 
 def fitting_trials(trials: int) -> int:
@@ -55,53 +95,30 @@ async def play(
     trials: int,
     on_trial: Callable[[int], None] | None = None,
 ) -> GameResult:
-    """Each scored trial tosses a coin for its world. A scenario's seed fixes the whole game."""
-    if not 1 <= trials <= limits.TRIALS:
-        raise InputError(f"trials must be between 1 and {limits.TRIALS:,}")
-    scenario = plan.scenario
-    observers = coalition((*scenario.parties, TRENT, AUTHORITY), observer)
-    random = Generator.from_seed(scenario.seed).child("game")
+    """Each scored trial tosses a coin for its world."""
+    runs = Trials(plan, observer, trials, on_trial)
+    scenario, observers, random = plan.scenario, runs.observers, runs.random
     worlds = Worlds(plan, observers, np.random.default_rng(random.below(2**128)))
-    played = 0
-
-    async def trial(world: int) -> Run:
-        nonlocal played
-        run = await simulate(
-            worlds.plan(world, None if scenario.seed is None else random.below(2**63))
-        )
-        if run.result.status == "failed":
-            raise_for_status(run)
-        played += 1
-        if on_trial:
-            on_trial(played)
-        return run
 
     distinguisher: Distinguisher[Feature] = Distinguisher()
     for number in range(fitting_trials(trials)):
-        run = await trial(number % 2)
-        distinguisher.learn(describe(open_view(run, observers)), number % 2)
+        distinguisher.learn(describe(await runs.view(worlds.plan, number % 2)), number % 2)
     voters = distinguisher.voters
     needed = {voter.name for voter in voters}
     wins, wins_alone = 0, np.zeros(len(voters))
     for world in [random.below(2) for _ in range(trials)]:
-        run = await trial(world)
-        votes = distinguisher.votes(describe(open_view(run, observers), needed))
+        votes = distinguisher.votes(describe(await runs.view(worlds.plan, world), needed))
         wins += int(votes.sum() > 0) == world
         wins_alone += (votes > 0) == world
 
-    low = float(special.betaincinv(wins, trials - wins + 1, 0.025)) if wins else 0.0
-    high = float(special.betaincinv(wins + 1, trials - wins, 0.975)) if wins < trials else 1.0
-    place = _giveaway(voters, wins_alone, trials) if low > 0.5 else None
+    low, high = interval(wins, trials)
+    place = giveaway(voters, wins_alone, trials) if low > 0.5 else None
     meaning = "That is no better than chance, which does not prove that the view is safe."
     if low > 0.5:
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (
             f"The world was given away by {place}." if place else _without_a_place(voters)
         )
-    if distinguisher.left_out:
-        meaning += (
-            f" To bound its memory, the game saw up to {distinguisher.left_out:,} values of each "
-            "run only through summaries. With less data it tests them all."
-        )
+    meaning += memory_note(distinguisher)
     return GameResult(
         accuracy=wins / trials,
         interval=(low, high),
@@ -123,7 +140,20 @@ async def play(
     )
 
 
-def _giveaway(voters: Sequence[Voter[Feature]], wins: Floats, trials: int) -> Place | None:
+def interval(wins: int, trials: int) -> tuple[float, float]:
+    return 1 - float(highest_rate(trials - wins, trials)), float(highest_rate(wins, trials))
+
+
+def memory_note(distinguisher: Distinguisher[Feature]) -> str:
+    if not distinguisher.left_out:
+        return ""
+    return (
+        f" To bound its memory, the game saw up to {distinguisher.left_out:,} values of each "
+        "run only through summaries. With less data it tests them all."
+    )
+
+
+def giveaway(voters: Sequence[Voter[Feature]], wins: Floats, trials: int) -> Place | None:
     """The position that did best alone on the scored trials, if luck does not explain it.
 
     Among equals a single value comes before a summary, and then the earlier event.

@@ -29,20 +29,35 @@ _SAME = 1e-6
 """A value that moves by less than this, relative to the data's size, counts as unchanged."""
 
 
+def others_of(plan: Plan, observers: Sequence[str]) -> list[str]:
+    """The parties whose data a game may change. Raises `InputError` if none can be played."""
+    if pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
+        raise InputError(
+            f"the game takes at most {pooled.MOST_ENTRIES:,} values; use a part of the data"
+        )
+    others = [name for name in plan.scenario.parties if name not in observers]
+    if not plan.split_side(others):
+        raise InputError("the observers hold all of the data, so there is nothing to guess")
+    return [name for name in others if plan.split_side([name])]
+
+
 class Worlds:
     def __init__(self, plan: Plan, observers: Sequence[str], random: np.random.Generator) -> None:
         scenario, data = plan.scenario, plan.scenario.data
-        if pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
+        if scenario.privacy.epsilon is not None or scenario.privacy.dither:
+            noisy = scenario.privacy.epsilon is not None
             raise InputError(
-                f"the game takes at most {pooled.MOST_ENTRIES:,} values; use a part of the data"
+                "this game needs two worlds with the same outputs, and "
+                f"{'the noisy protocol' if noisy else 'dither'} makes the outputs random. "
+                "Use --neighbours (in Python, neighbours=True), which lets them differ"
+                + ("" if noisy else ", or set privacy.dither = 0 to test the messages alone")
             )
+        others = others_of(plan, observers)
         self._plan, self._random = plan, random
         self._by_samples = data.split == "samples"
         widths = [plan.split_side([name]) for name in scenario.parties]
         self._cuts = np.cumsum(widths)[:-1]
-        self._theirs = np.repeat([name not in observers for name in scenario.parties], widths)
-        if not self._theirs.any():
-            raise InputError("the observers hold all of the data, so there is nothing to guess")
+        self._theirs = np.repeat([name in others for name in scenario.parties], widths)
         table = pooled.prepared(plan.dataset, data, scenario.parties)
         first = table.T if self._by_samples else table
         self.matrices = first, self._mixed(self._reflected(first))
