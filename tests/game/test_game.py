@@ -14,10 +14,27 @@ from eigenveil.simulation.simulate import simulate
 WINE = SCENARIOS / "wine.toml"
 SMALL = deal(with_spectrum([100, 9, 5, 3, 2, 1], 30), 2)
 SHORT_BLIND = QUICK | {"protocol.name": "blind", "protocol.squarings": 4}
+SHORTEST = SHORT_BLIND | {"protocol.squarings": 1}
+ROUGH = QUICK | {"protocol.tolerance": 1e-4}
 
 
-@pytest.mark.parametrize("observer", ["p1", "trent"])
-@pytest.mark.parametrize("split", ["samples", "features"])
+@pytest.fixture(params=["quick", pytest.param("full", marks=pytest.mark.exhaustive)])
+def share(request, monkeypatch):
+    """Picks the full or the quick value. The quick share also fits on fewer runs."""
+    if request.param == "quick":
+        monkeypatch.setattr("eigenveil.game.play.fitting_trials", lambda trials: 12)
+    return lambda full, quick: full if request.param == "full" else quick
+
+
+@pytest.mark.parametrize(
+    ("split", "observer"),
+    [
+        ("samples", "p1"),
+        ("features", "trent"),
+        pytest.param("samples", "trent", marks=pytest.mark.exhaustive),
+        pytest.param("features", "p1", marks=pytest.mark.exhaustive),
+    ],
+)
 def test_the_worlds_differ_but_not_in_any_declared_output(split, observer):
     settings = {"data.split": split, "data.standardize": True, "protocol.components": 2}
     plan = make_plan(deal(load("wine"), 3, split), QUICK | settings | {"protocol.name": "blind"})
@@ -33,15 +50,18 @@ def test_the_worlds_differ_but_not_in_any_declared_output(split, observer):
     assert same == [observer == "p1", False]
 
 
-def test_alice_wins_against_the_paper_with_all_defences():
-    result = eigenveil.play_game(WINE, "alice", QUICK, trials=200)
-    assert result.trials == 200
+def test_alice_wins_against_the_paper_with_all_defences(share):
+    result = eigenveil.play_game(WINE, "alice", share(QUICK, ROUGH), trials=share(200, 8))
+    assert result.trials == share(200, 8)
     assert result.accuracy >= 0.95
 
 
-def test_she_wins_without_any_knowledge_of_the_protocol(monkeypatch):
+def test_she_wins_without_any_knowledge_of_the_protocol(monkeypatch, share):
     monkeypatch.setattr("eigenveil.game.features.ATTACKS", ())
-    assert eigenveil.play_game(WINE, "alice", QUICK, trials=40).accuracy >= 0.95
+    assert (
+        eigenveil.play_game(WINE, "alice", share(QUICK, ROUGH), trials=share(40, 8)).accuracy
+        >= 0.95
+    )
 
 
 def at_chance(result):
@@ -51,8 +71,10 @@ def at_chance(result):
 
 
 @pytest.mark.parametrize("observer", ["p1", "trent"])
-def test_a_short_blind_run_leaves_each_at_chance(observer):
-    assert at_chance(eigenveil.play_game(SMALL, observer, SHORT_BLIND, trials=100))
+def test_a_short_blind_run_leaves_each_at_chance(observer, share):
+    assert at_chance(
+        eigenveil.play_game(SMALL, observer, share(SHORT_BLIND, SHORTEST), trials=share(100, 10))
+    )
 
 
 @pytest.mark.exhaustive
@@ -62,16 +84,22 @@ def test_blind_on_wine_leaves_each_at_chance(observer):
     assert at_chance(eigenveil.play_game(WINE, observer, settings, trials=200))
 
 
-def test_trent_with_a_party_wins_against_blind():
-    assert eigenveil.play_game(SMALL, ["trent", "p1"], SHORT_BLIND, trials=20).accuracy == 1
+def test_trent_with_a_party_wins_against_blind(share):
+    result = eigenveil.play_game(
+        SMALL, ["trent", "p1"], share(SHORT_BLIND, SHORTEST), trials=share(20, 8)
+    )
+    assert result.accuracy == 1
 
 
-def test_the_game_catches_blind_without_masks(monkeypatch):
+def test_the_game_catches_blind_without_masks(monkeypatch, share):
     monkeypatch.setattr("eigenveil.game.features.ATTACKS", ())
     monkeypatch.setattr(
         "eigenveil.protocols.blind.messages.mask_share", lambda *a: Ring.zeros(a[2])
     )
-    assert eigenveil.play_game(SMALL, "p1", SHORT_BLIND, trials=20).accuracy == 1
+    assert (
+        eigenveil.play_game(SMALL, "p1", share(SHORT_BLIND, SHORTEST), trials=share(20, 8)).accuracy
+        == 1
+    )
 
 
 def test_fitting_noise_earns_nothing_on_fresh_trials():

@@ -42,11 +42,11 @@ def index_in(result):
 @pytest.mark.parametrize(
     "payload",
     [
-        lambda rows, random: rows,
-        lambda rows, random: rows.T,
+        pytest.param(lambda rows, random: rows, marks=pytest.mark.exhaustive),
+        pytest.param(lambda rows, random: rows.T, marks=pytest.mark.exhaustive),
         lambda rows, random: 1e-7 * rows + 3,
         lambda rows, random: rows + 0.01 * rows.std() * random.normal(size=rows.shape),
-        lambda rows, random: rows[7],
+        pytest.param(lambda rows, random: rows[7], marks=pytest.mark.exhaustive),
         lambda rows, random: np.linalg.norm(rows, axis=1),
     ],
     ids=["whole", "transposed", "rescaled", "noisy", "one row", "lengths"],
