@@ -4,7 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 from scipy import sparse
-from support import PROTOCOLS, SCENARIOS, deal, lapack, load, quick, sine, values
+from support import SCENARIOS, deal, lapack, load, quick, sine, values
 
 import eigenveil
 from eigenveil.data.options import DataOptions
@@ -22,6 +22,7 @@ SETTING = Setting(
     privacy=PrivacyOptions(dither=0.001),
 )
 KEY = bytes(32)
+LONG = pytest.mark.exhaustive
 
 
 def test_the_noise_is_in_units_of_each_columns_own_deviation():
@@ -44,7 +45,7 @@ def test_sparse_data_stays_sparse_and_streamed_data_gets_the_same_noise_on_every
     assert (first != SURVEY).all()
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", [pytest.param("paper", marks=LONG), "blind"])
 @pytest.mark.parametrize("split", ["samples", "features"])
 @pytest.mark.parametrize("form", [sparse.csr_array, lambda part: dask.array.from_array(part, 70)])
 def test_any_protocol_split_and_form_moves_about_as_far_as_it_says(protocol, split, form):
@@ -63,7 +64,7 @@ def test_each_party_draws_its_own_in_secret():
         assert bob not in run.transcript(name).path.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("bobs_rows", [1218, 20])
+@pytest.mark.parametrize("bobs_rows", [pytest.param(1218, marks=LONG), 20])
 def test_the_survey_is_no_longer_recovered_and_hardly_moves(bobs_rows):
     settings = DITHER | {"protocol.name": "blind", "protocol.components": 5}
     run = quick(np.split(SURVEY, [-bobs_rows]), settings)
@@ -91,8 +92,13 @@ def test_the_papers_messages_still_leak_the_covariance_to_within_the_dither():
     ("tables", "split", "secret"),
     [
         ([SURVEY[:400, :10], SURVEY[:400, 10:12]], "features", "records"),
-        (deal(np.random.default_rng(0).normal(size=(40, 300)), 2), "samples", "participation"),
-        ([SURVEY[:300], SURVEY[300:304]], "samples", "records"),
+        pytest.param(
+            deal(np.random.default_rng(0).normal(size=(40, 300)), 2),
+            "samples",
+            "participation",
+            marks=LONG,
+        ),
+        pytest.param([SURVEY[:300], SURVEY[300:304]], "samples", "records", marks=LONG),
     ],
     ids=["grouping", "participation", "no more records than components"],
 )

@@ -1,4 +1,5 @@
 import json
+import re
 
 import dask.array
 import numpy as np
@@ -24,25 +25,32 @@ def captured(table, components):
     )
 
 
-def median_share(table, parties, epsilon, bounds, **settings):
+SEEDS = pytest.mark.parametrize("seeds", [3, pytest.param(21, marks=pytest.mark.exhaustive)])
+
+
+def median_share(table, parties, epsilon, bounds, seeds=21, **settings):
     settings |= {"protocol.components": 5, "transcript": "digest"}
-    runs = (noisy(deal(table, parties), epsilon, bounds, seed=s, **settings) for s in range(21))
+    runs = (noisy(deal(table, parties), epsilon, bounds, seed=s, **settings) for s in range(seeds))
     return np.median([captured(table, run.result.components) for run in runs])
 
 
+@SEEDS
 @pytest.mark.parametrize(
     ("name", "bounds", "epsilon", "least"),
     [("survey", (1, 6), 1, 0.85), ("survey", (1, 6), 4, 0.98), ("digits", (0, 16), 4, 0.97)],
 )
-def test_accuracy_with_three_parties_who_each_add_all_the_noise(name, bounds, epsilon, least):
-    assert median_share(load(name), 3, epsilon, bounds) >= least
+def test_accuracy_with_three_parties_who_each_add_all_the_noise(
+    name, bounds, epsilon, least, seeds
+):
+    assert median_share(load(name), 3, epsilon, bounds, seeds) >= least
 
 
-def test_ten_parties_who_count_on_nine_do_as_well_as_one_curator(monkeypatch):
-    shared = median_share(SURVEY, 10, 1, (1, 6), **{"privacy.honest_parties": 9})
+@SEEDS
+def test_ten_parties_who_count_on_nine_do_as_well_as_one_curator(monkeypatch, seeds):
+    shared = median_share(SURVEY, 10, 1, (1, 6), seeds, **{"privacy.honest_parties": 9})
     # Two parties who each add half of the noise are one curator. No real run may do that.
     monkeypatch.setattr("eigenveil.protocols.noisy.NoisyProtocol.check", lambda *_: None)
-    curator = median_share(SURVEY, 2, 1, (1, 6), **{"privacy.honest_parties": 2})
+    curator = median_share(SURVEY, 2, 1, (1, 6), seeds, **{"privacy.honest_parties": 2})
     assert shared == pytest.approx(curator, abs=0.02)
 
 
@@ -93,7 +101,7 @@ def test_with_the_noisy_sums_held_fixed_nothing_shared_depends_on_the_data(monke
     first, second = (json.loads((run.path / "result.json").read_bytes()) for run in (a, b))
     assert first.pop("cost")["bytes"] == second.pop("cost")["bytes"]
     assert first == second
-    assert (first["eigenvector"], a.notes) == (None, [])
+    assert (first["eigenvector"], first["dither"]["angle"], a.notes) == (None, None, [])
     assert values(b, "p2", "secret", "clipped")[0] > 1000
     assert any("p2 alone" in note and "clipped" in note for note in b.notes)
 
@@ -104,6 +112,22 @@ def test_which_components_stand_clear():
     assert noisy(deal(flat, 3), **five).result.privacy.clear == 0
     assert 0 < noisy(deal(SURVEY, 3), 0.7, **five).result.privacy.clear < 5
     assert noisy(deal(SURVEY, 3), 8, **five).result.privacy.clear == 5
+
+
+@pytest.mark.parametrize("seeds", [3, pytest.param(25, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize(
+    ("shape", "settings"),
+    [
+        ((600, 25), {}),
+        ((1800, 64), {}),
+        ((600, 25), {"data.standardize": True}),
+        ((600, 25), {"data.missing": "mean"}),
+    ],
+)
+def test_the_error_of_the_mean_is_not_taken_for_a_component(shape, settings, seeds):
+    flat = deal(np.random.default_rng(0).integers(1, 7, shape), 3)
+    runs = (noisy(flat, seed=seed, transcript="digest", **settings) for seed in range(seeds))
+    assert sum(run.result.privacy.clear for run in runs) <= seeds // 10
 
 
 @pytest.mark.parametrize(
@@ -160,7 +184,15 @@ def test_the_summary_gives_the_cost_and_only_the_terminal_hears_of_clipping(cli)
     said = " ".join(done.out.split())
     assert "epsilon = 1 and delta = 1e-06" in said
     assert "clear of the noise" in said
+    assert "does not cover a party's own scores" in said
     assert "Trent gets" not in said
     assert "For p2 alone" in done.err
     stored = eigenveil.Run("run")
     assert (stored.result.warnings, stored.result.privacy.honest_parties) == ((), 1)
+
+
+def test_the_summary_never_rounds_epsilon_down(cli):
+    settings = ["--set", "privacy.honest_parties=2"]
+    said = " ".join(cli("run", SCENARIOS / "noisy.toml", "--out", "run", *settings).out.split())
+    stated = float(re.search(r"otherwise, epsilon = ([\d.]+)\)", said)[1])
+    assert 0.005 < stated - eigenveil.Run("run").result.privacy.epsilon_alone < 0.01

@@ -1,6 +1,7 @@
 """What a run says about itself: its outputs, what they give away, and where it is not secure."""
 
 from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _VALUES_IN_A_NUMBER = 16
 """An exact number has about 48 bits, and an answer on a short scale takes about 3."""
 _LARGE_FOLDER = 500e6
 _BYTES_A_SCORE = 20
+
+SEEDED_NOISE = "This run is seeded, so anyone who knows the seed can take the noise off."
 
 
 def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
@@ -157,16 +160,21 @@ def about_the_result(plan: Plan, parties: Sequence[str]) -> Iterator[str]:
 def _about_the_guarantee(plan: Plan, privacy: Privacy, components: int) -> Iterator[str]:
     against = "even if Trent and all the other parties collude"
     if privacy.honest_parties > 1:
+        alone = Context(3, ROUND_CEILING).create_decimal(repr(privacy.epsilon_alone))
         against = (
             f"if {privacy.honest_parties} parties keep their noise secret and Trent colludes with "
-            f"none (otherwise, epsilon = {privacy.epsilon_alone:.3g})"
+            f"nobody (otherwise, epsilon = {float(alone):g})"
         )
     yield (
         f"Each record has differential privacy with epsilon = {privacy.epsilon:g} and delta = "
         f"{privacy.delta:g}, {against}. Further runs on the same people add to that."
     )
     if plan.scenario.seed is not None:
-        yield "But this run is seeded, and anyone who knows the seed can take the noise off."
+        yield SEEDED_NOISE
+    yield (
+        "The guarantee covers result.json and components.csv. It does not cover a party's own "
+        "scores and transcript, or a plot or an audit made from them."
+    )
     clear = privacy.clear
     which = {0: "No component stands", 1: "Only pc1 stands"}.get(clear, f"pc1 to pc{clear} stand")
     if clear == components == 1:

@@ -138,9 +138,12 @@ def spent(scenario: Scenario, matrix: NoisyMatrix, components: int) -> Privacy:
 def dither_angle(
     scenario: Scenario, result: Mapping[str, Any], samples: int, total: float | None
 ) -> float | None:
-    """To first order, from the released values. The other eigenvalues are taken to be equal."""
+    """To first order, from the released values. The other eigenvalues are taken to be equal.
+
+    There is none under the noisy protocol, whose dither has other units and whose values are noisy.
+    """
     values, components = result.get("eigenvalues"), result["components"]
-    if values is None or not total or not values.any():
+    if scenario.privacy.epsilon or values is None or not total or not values.any():
         return None
     components, values = components[values > 0], values[values > 0]
     k = components.shape[1]

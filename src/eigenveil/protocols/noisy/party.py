@@ -76,10 +76,14 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums, random: Gener
     noisy = _Sums(values, box, setting, sums, random)
     (count,) = await sums.integers("count", [values.shape[0]], COUNTS)
 
-    present = np.full(len(low), float(count))
+    present, present_noise = np.full(len(low), float(count)), 0.0
     if setting.data.missing == "mean":
-        present = np.clip(await noisy.total(queries.Present(len(low))) / ONE, 1, count)
-    mean = np.clip(await noisy.total(queries.Totals(box)) / present, -box.reach, box.reach)
+        counts = queries.Present(len(low))
+        present = np.clip(await noisy.total(counts) / ONE, 1, count)
+        present_noise = noisy.noise(counts) / ONE
+    totals = queries.Totals(box)
+    mean = np.clip(await noisy.total(totals) / present, -box.reach, box.reach)
+    mean_noise = np.hypot(noisy.noise(totals), mean * present_noise) / present * box.unit
 
     distances = queries.Distances(box, mean)
     histogram = await noisy.total(distances) / ONE
@@ -94,7 +98,7 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums, random: Gener
     matrix[moments.upper] = matrix.T[moments.upper] = await noisy.total(moments)
     units = box.unit / moments.gain
     centre = box.middle + mean * box.unit
-    return _statistics(setting, count, centre, matrix, units, noisy.noise(moments))
+    return _statistics(setting, count, centre, matrix, units, noisy.noise(moments), mean_noise)
 
 
 def _radius(edges: Floats, histogram: Floats, share: float) -> float:
@@ -108,7 +112,13 @@ def _radius(edges: Floats, histogram: Floats, share: float) -> float:
 
 
 def _statistics(
-    setting: Setting, count: int, mean: Floats, matrix: Floats, units: Floats, noise: float
+    setting: Setting,
+    count: int,
+    mean: Floats,
+    matrix: Floats,
+    units: Floats,
+    noise: float,
+    mean_noise: Floats,
 ) -> Statistics:
     """`matrix` is the scatter in `units`, with noise of this deviation on its diagonal."""
     zeros, scale = np.zeros(len(mean)), np.ones(len(mean))
@@ -118,10 +128,25 @@ def _statistics(
     pooled = matrix * np.outer(gains, gains)
     if not setting.data.center:
         pooled += count * np.outer(mean / scale, mean / scale)
-    # The top eigenvalue of the noise alone passes this in fewer than two runs of a hundred.
-    reach = noise / math.sqrt(2) * gains.max() * (2 * np.linalg.norm(gains) + 4 * gains.max())
+    # Rows centred on a mean that is off by e gain count·eeᵀ, which looks like a component.
+    error = np.linalg.norm(mean_noise / scale) + 1.5 * (mean_noise / scale).max()
+    spike = count * min(error, queries.RADIUS * gains.max()) ** 2
+    if not setting.data.center:
+        spike += count * error**2
+    reach = _reach(noise / math.sqrt(2), gains, float(spike))
     adjustment = Adjustment(mean if setting.data.center else zeros, zeros, 1 / scale, fill=mean)
-    return Statistics(count, scale, adjustment, NoisyMatrix(pooled, float(reach)))
+    return Statistics(count, scale, adjustment, NoisyMatrix(pooled, reach))
+
+
+def _reach(noise: float, gains: Floats, spike: float) -> float:
+    """A level that the top eigenvalue of the noise alone seldom passes.
+
+    The matrix's own noise, of this deviation off the diagonal, has eigenvalues up to 2·bulk. A
+    direction of size `spike` shows once it passes bulk, and then at spike + bulk²/spike.
+    """
+    bulk = noise * gains.max() * float(np.linalg.norm(gains))
+    spike = max(spike, bulk)
+    return float(spike + bulk * (bulk / spike) + 4 * noise * gains.max() ** 2)
 
 
 async def solve(me: Party, matrix: NoisyMatrix) -> Outcome:
