@@ -33,6 +33,13 @@ def _seed(random_state: Any) -> Any:
     return random_state
 
 
+def _plain(value: Any) -> Any:
+    """A pair is the same in a tuple, a list or an array."""
+    if isinstance(value, tuple):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 class _Key(NamedTuple):
     name: str
     value: Callable[[Any], Any] = lambda parameter: parameter
@@ -48,6 +55,15 @@ KEYS = {
     "random_state": _Key("seed", _seed),
 }
 """The parameters that stand for a scenario key."""
+_PRIVACY = ("dither", "epsilon", "delta", "bounds", "honest_parties")
+
+
+def _privacy_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dict[str, _Key]:
+    """Only those chosen, so that a default never takes away a scenario file's protection."""
+    keys = {name: _Key(f"privacy.{name}") for name in _PRIVACY if name in chosen}
+    if "bounds" in keys and isinstance(parameters["bounds"], Mapping):
+        keys["bounds"] = _Key("privacy.column_bounds")
+    return keys
 
 
 def scenario_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dict[str, Any]:
@@ -57,9 +73,11 @@ def scenario_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dic
         raise InputError(f"settings must be a dict of scenario keys, not {settings!r}")
     given = flattened(settings)
     keys = {}
-    for name, key in KEYS.items():
+    for name, key in (KEYS | _privacy_keys(parameters, chosen)).items():
         path, value = tuple(key.name.split(".")), key.value(parameters[name])
-        if name in chosen and given.get(path, value) != value:
+        if isinstance(value, Mapping) and any(at[:-1] == path for at in given):
+            raise InputError(f"{name} conflicts with {key.name} in settings. Give only one of them")
+        if name in chosen and _plain(given.get(path, value)) != _plain(value):
             raise InputError(
                 f"{name}={parameters[name]!r} conflicts with {key.name} = {given[path]!r} in "
                 "settings. Give only one of the two"
@@ -72,5 +90,5 @@ def scenario_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dic
         if merged.get(table, ...) is None:
             raise InputError(f"settings cannot remove {'.'.join(table)}, as other keys are in it")
     if merged["protocol", "name"] is None:  # A scenario's default is the protocol that leaks.
-        raise InputError('the protocol cannot be None. Choose "blind" or "paper"')
+        raise InputError('the protocol cannot be None. Choose "blind", "noisy" or "paper"')
     return keys

@@ -16,14 +16,14 @@ from eigenveil.errors import InputError
 from eigenveil.estimator.base import Estimator, NotFittedError, warn
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
-from eigenveil.estimator.running import Runner
+from eigenveil.estimator.running import Runner, cut
 from eigenveil.estimator.scoring import Piece, Reader
 from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario_file import flattened
-from eigenveil.simulation.notices import security_warnings
+from eigenveil.simulation.notices import SEEDED_NOISE, security_warnings
 from eigenveil.simulation.plan import Plan, make_plan
 
 if TYPE_CHECKING:
@@ -39,6 +39,9 @@ class PrivatePCA(Estimator):
     take one table: it names the column with each row's party, or says how many parties to deal
     the table to. `settings` takes any other scenario key. `out` keeps the run folder; otherwise
     it lasts as long as `run_`.
+
+    `dither`, `epsilon`, `delta`, `bounds` and `honest_parties` are the `[privacy]` keys; `bounds`
+    is one pair, or a dict of pairs by column. Under `protocol="noisy"` every fit spends `epsilon`.
     """
 
     __metadata_request__fit: ClassVar = {"parties": True}
@@ -53,7 +56,12 @@ class PrivatePCA(Estimator):
         standardize: bool = False,
         whiten: bool = False,
         parties: int | str | None = None,
-        encryption: str = "paillier",
+        encryption: str = "auto",
+        dither: float = 0.0,
+        epsilon: float | None = None,
+        delta: float = 1e-6,
+        bounds: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        honest_parties: int = 1,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
         out: str | os.PathLike[str] | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -66,6 +74,11 @@ class PrivatePCA(Estimator):
         self.whiten = whiten
         self.parties = parties
         self.encryption = encryption
+        self.dither = dither
+        self.epsilon = epsilon
+        self.delta = delta
+        self.bounds = bounds
+        self.honest_parties = honest_parties
         self.random_state = random_state
         self.out = out
         self.settings = settings
@@ -131,6 +144,8 @@ class PrivatePCA(Estimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(PrivatePCA._defaults() | state)
+        if "components_" in state:
+            vars(self).setdefault("privacy_", None)
         if "_features" in state:  # as version 0.1.0 pickled it
             options = DataOptions(missing=vars(self).pop("_missing"))
             self._reader = Reader(
@@ -178,6 +193,8 @@ class PrivatePCA(Estimator):
     def _fit(self, plan: Plan, *, dealt: bool) -> None:
         self.run_ = self._run(plan)
         result, scenario = self.run_.result, plan.scenario
+        if result.privacy and (share := fraction(self.n_components)):
+            result = cut(result, share)
         assert result.eigenvalues is not None
         assert result.explained_variance is not None
         assert result.mean is not None
@@ -188,7 +205,7 @@ class PrivatePCA(Estimator):
         self.singular_values_ = np.sqrt(result.eigenvalues)
         self.mean_, self.scale_ = result.mean, result.scale
         self.n_components_, self.n_features_in_ = result.components.shape
-        self.n_samples_ = result.samples
+        self.n_samples_, self.privacy_ = result.samples, result.privacy
         self._fill = result.mean if result.fill is None else result.fill
         self._reader = Reader(
             result.features,
@@ -206,14 +223,18 @@ class PrivatePCA(Estimator):
         for warning in (*result.warnings, *self.run_.notes):
             if warning not in asked_for:
                 warn(warning)
+        if result.privacy and scenario.seed is not None:
+            warn(f"{SEEDED_NOISE} Leave random_state unset, or privacy_ promises nothing.")
 
     def _run(self, plan: Plan) -> Run:
         runner: Runner = vars(self).setdefault("_runner", Runner())
         before = dict(runner.written)
         try:
-            if self.n_components is None:
+            share = fraction(self.n_components)
+            # Under a budget, a second run would spend it again.
+            if self.n_components is None or (share and plan.scenario.privacy.epsilon):
                 return runner.run_all(plan, self.out)
-            if share := fraction(self.n_components):
+            if share:
                 return runner.run_until(plan, self.out, share)
             return runner.run(plan, self.out)
         except BaseException:

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from eigenveil.errors import InputError
 from eigenveil.folder import run as layout
+from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
 from eigenveil.simulation.blocking import block_on
 from eigenveil.simulation.plan import Plan
@@ -78,6 +80,22 @@ class Runner:
             raise
         self.written[place] = _stamps(place)
         return run
+
+
+def cut(result: Result, fraction: float) -> Result:
+    """A noisy result's fewest components that explain more than `fraction`.
+
+    Its warnings go too: they speak of the last components, whose eigenvalues noise ties at 0.
+    """
+    ratios = result.explained_variance_ratio
+    assert ratios is not None
+    assert result.privacy
+    enough = int(np.searchsorted(np.cumsum(ratios), fraction, "right")) + 1
+    count = max(min(enough, int(np.count_nonzero(ratios))), 1)
+    names = ("components", "eigenvalues", "explained_variance", "explained_variance_ratio")
+    privacy = msgspec.structs.replace(result.privacy, clear=min(result.privacy.clear, count))
+    kept = {name: getattr(result, name)[:count] for name in names}
+    return msgspec.structs.replace(result, **kept, privacy=privacy, warnings=())
 
 
 def _stamps(folder: Path) -> _Stamps:
