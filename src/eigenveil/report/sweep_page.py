@@ -14,6 +14,7 @@ from eigenveil.text import printable
 Row = Mapping[str, Any]
 
 _MEASURES = {
+    "captured": "share of the best variance captured",
     "rounds": "rounds",
     "bytes": "bytes",
     "network_seconds": "simulated network time (s)",
@@ -24,7 +25,10 @@ _MEASURES = {
     "further_eigenvectors_error": "attack's error: next eigenvectors",
     "decoys_error": "attack's error: decoys",
 }
+_LOGARITHMIC = ("privacy.epsilon", "privacy.delta", "privacy.dither")
+"""Keys that matter by their order of magnitude."""
 _SERIES = 9
+_TICKS = 7
 _PROBLEMS = 100
 
 
@@ -54,13 +58,20 @@ def _named(keys: Sequence[str], row: Row) -> str:
 
 
 def _worth_plotting(measure: str, row: Row) -> bool:
-    return bool(row.get(measure)) if measure == "network_seconds" else row.get(measure) is not None
+    value = row.get(measure)
+    if value is None:
+        return False
+    if measure == "captured":  # an exact protocol captures all of it
+        return bool(value < 1 - 1e-6)
+    return bool(value) or measure != "network_seconds"
 
 
 def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
     """A line for each combination of the other keys."""
     measures = [name for name in _MEASURES if any(_worth_plotting(name, row) for row in rows)]
-    numeric = all(type(row[key]) in (int, float) for row in rows)
+    numeric = all(type(row[key]) in (int, float) and math.isfinite(row[key]) for row in rows)
+    if key in _LOGARITHMIC:  # 0 has no place on such an axis, so the values then get equal steps
+        numeric = numeric and all(row[key] > 0 for row in rows)
     labels = list(dict.fromkeys(str(row[key]) for row in rows))
     series: defaultdict[str, defaultdict[float, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
@@ -80,12 +91,18 @@ def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
             page.log_axis(panel.yaxis)
             low, high = panel.get_ylim()
             panel.set_ylim(low / 10, high * 10)
+        elif measure == "captured":
+            panel.set_ylim(0, 1.05)
         else:
             panel.set_ylim(bottom=0)
             panel.yaxis.set_major_formatter(EngFormatter(sep="") if measure == "bytes" else "{x:g}")
         panel.set(title=_MEASURES[measure], xlabel=printable(key))
         if not numeric:
             panel.set_xticks(range(len(labels)), [printable(label) for label in labels])
+        elif key in _LOGARITHMIC:
+            page.log_axis(panel.xaxis)
+            ticks = sorted({row[key] for row in rows})
+            panel.set_xticks(ticks[:: math.ceil(len(ticks) / _TICKS)])
     for panel in panels[len(measures) :]:
         panel.set_axis_off()
     if len(shown) > 1:

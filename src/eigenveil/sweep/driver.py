@@ -13,7 +13,7 @@ from eigenveil.report.sweep_page import sweep_page
 from eigenveil.sweep.cluster import Workforce, connected, require_dask
 from eigenveil.sweep.grid import Job, Sweep
 from eigenveil.sweep.journal import Journal
-from eigenveil.sweep.measure import AUDIT_COLUMNS, COLUMNS
+from eigenveil.sweep.measure import AUDIT_COLUMNS, COLUMNS, LAST_COLUMNS
 from eigenveil.sweep.remote import refusal, task
 
 RESULTS = "results.csv"
@@ -112,7 +112,8 @@ def _dispatch(
 
 
 def _write_up(sweep: Sweep, folder: Path, rows: list[dict[str, Any]]) -> None:
-    columns = [*sweep.grid, "seed", *COLUMNS, *(AUDIT_COLUMNS if sweep.audit else ())]
+    audited = AUDIT_COLUMNS if sweep.audit else ()
+    columns = [*sweep.grid, "seed", *COLUMNS, *audited, *LAST_COLUMNS]
     write_csv(
         folder / RESULTS, [columns, *([_cell(row.get(name)) for name in columns] for row in rows)]
     )

@@ -26,6 +26,8 @@ def fingerprint(plan: Plan, audit: bool) -> str:
     rules = _counted(plan.scenario, "")
     rules |= {"party": plan.scenario.parties, "pool": None, "seed": None}
     digest = hashlib.sha256(msgspec.json.encode([rules, audit]))
+    if plan.scenario.privacy.column_bounds:  # then the columns' names decide what is clipped
+        digest.update(msgspec.json.encode(plan.dataset.features))
     for holding in plan.dataset.holdings.values():
         values: Any = holding.values
         digest.update(repr(values.shape).encode())

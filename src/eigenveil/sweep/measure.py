@@ -34,6 +34,8 @@ AUDIT_COLUMNS = (
     "conclusion",
     "exposed",
 )
+LAST_COLUMNS = ("captured",)
+"""After the audit's, so that those keep their places."""
 
 
 class _OneBlasThread:
@@ -74,7 +76,7 @@ def measure(plan: Plan, with_audit: bool, workspace: str) -> dict[str, Any]:
             "status": result.status,
             "reason": result.reason,
             "encryption": result.encryption,
-            "error": _error(plan, result),
+            **_accuracy(plan, result),
             "rounds": result.rounds,
             **{name: getattr(result.cost, name) for name in _COSTS},
         }
@@ -84,13 +86,22 @@ def measure(plan: Plan, with_audit: bool, workspace: str) -> dict[str, Any]:
             return row | {"reason": result.reason or f"not audited: {error}"}
 
 
-def _error(plan: Plan, result: Result) -> float | None:
-    """The largest sine between a component and LAPACK's, where the data fits in one table."""
+def _accuracy(plan: Plan, result: Result) -> dict[str, float | None]:
+    """Against LAPACK, where the data fits in one table.
+
+    `error` is the largest sine between a component and LAPACK's. `captured` is the variance along
+    the components over the most that so many could have, which a swap of two does not change.
+    """
     if not len(result.components) or pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
-        return None
+        return {"error": None, "captured": None}
     table = pooled.prepared(plan.dataset, plan.scenario.data, result.parties)
-    reference = np.linalg.svd(table, full_matrices=False)[2]
-    return max(map(vectors.sine, result.components, reference))
+    _, singular, reference = np.linalg.svd(table, full_matrices=False)
+    best = float(np.sum(singular[: len(result.components)] ** 2))
+    found = float(np.sum((table @ result.components.T) ** 2))
+    return {
+        "error": max(map(vectors.sine, result.components, reference)),
+        "captured": min(found / best, 1.0) if best else None,
+    }
 
 
 def _leak_scores(run: Run) -> dict[str, Any]:
