@@ -55,6 +55,15 @@ def _audit(name: str) -> Comparison:
     return Comparison(f"the audit of scenarios/{name}.toml, under simulated encryption", sides)
 
 
+def _noisy(k: int, data: str) -> Comparison:
+    blind = {"k": k, "settings": {"transcript": "digest"}}
+    sides = [
+        Side("the release, blind, one component", "ours.blind", blind, release=True),
+        Side("noisy, five components", "ours.noisy", {"k": k}),
+    ]
+    return Comparison(f"the noisy protocol {data}, three parties, digest transcripts", sides)
+
+
 _DIGITS = "{root}/scenarios/digits.toml"
 _TUNED = {"protocol.squarings": 8, "protocol.tolerance": 1e-8}
 
@@ -96,6 +105,8 @@ COMPARISONS = {
             Side("eigenveil", "ours.blind", {"k": 784, "settings": {"transcript": "digest"}}),
         ],
     ),
+    "noisy-digits": _noisy(64, "on the digits"),
+    "noisy-784": _noisy(784, "at k = 784"),
     "growth-paper": _tenfold("paper"),
     "growth-blind": _tenfold("blind"),
     "rounds": Comparison(

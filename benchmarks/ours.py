@@ -23,3 +23,15 @@ def blind(k: int, settings: dict) -> dict:
     """From the keys to the result."""
     result, figures = _run(problems.for_side(k), 3, {"protocol.name": "blind"} | settings)
     return {"seconds": result.cost.seconds} | figures
+
+
+def noisy(k: int) -> dict:
+    """Five components at ε = 1, from the keys to the result."""
+    data = problems.for_side(k)
+    settings = {
+        "protocol": {"name": "noisy", "components": 5},
+        "privacy": {"epsilon": 1, "bounds": [float(data.min()), float(data.max())]},
+        "transcript": "digest",
+    }
+    result, figures = _run(data, 3, settings)
+    return {"seconds": result.cost.seconds} | figures
