@@ -10,11 +10,16 @@ import pytest
 import trio
 from support import ROOT
 
+from eigenveil import PrivatePCA
+from eigenveil.folder.records import Dither, Privacy, Result
 from eigenveil.scenario import PartyOptions, Scenario
 from eigenveil.scenario_file import load_scenario
 from eigenveil.sweep.grid import load_sweep
+from eigenveil.sweep.measure import COLUMNS, LAST_COLUMNS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+QUICK_SHARE = {"claims": 2, "extending": 4, "game": 0, "sweeps": 1, "tutorial": 3}
+"""How many of a slow page's commands always run. Its sweeps then have a single seed."""
 
 
 def blocks(page, language):
@@ -40,11 +45,27 @@ def checkout(cli):
         shutil.copytree(ROOT / folder, folder)
 
 
-@pages_with(commands)
-def test_commands(cli, page):
-    for arguments in commands(page):
+def succeed(cli, lines):
+    for arguments in lines:
         done = cli(*arguments)
         assert done.status == 0, (arguments, done.err)
+
+
+@pages_with(commands)
+def test_commands(cli, page):
+    words = [word for arguments in commands(page) for word in arguments]
+    files = [word for word in words if word.startswith(("scenarios/", "examples/"))]
+    assert not [file for file in files if not Path(file).exists()]
+    for sweep in Path("scenarios/sweeps").glob("*.toml") if page.stem in QUICK_SHARE else ():
+        text = re.sub(r"(?m)^seeds = .*", "seeds = [1]", sweep.read_text(encoding="utf-8"))
+        sweep.write_text(text, encoding="utf-8")
+    succeed(cli, commands(page)[: QUICK_SHARE.get(page.stem)])
+
+
+@pytest.mark.exhaustive
+@pages_with(lambda page: page.stem in QUICK_SHARE)
+def test_all_commands_of_the_slow_pages(cli, page):
+    succeed(cli, commands(page))
 
 
 @pages_with(lambda page: blocks(page, "python"))
@@ -62,11 +83,28 @@ def test_the_scenario_reference_loads_and_names_every_key():
     scenario = load_scenario(Path("scenarios/reference.toml"), {})
     defaults = Scenario(party=scenario.party)
     assert (scenario.data, scenario.protocol) == (defaults.data, defaults.protocol)
+    assert scenario.privacy == defaults.privacy
+    reference = blocks(page, "toml")[0]
+    assert not [key for key in scenario.privacy.__struct_fields__ if key not in reference]
     text = page.read_text(encoding="utf-8") + (ROOT / "docs" / "data.md").read_text(
         encoding="utf-8"
     )
     tables = (scenario.data, scenario.protocol, scenario.network, scenario.fault[0], PartyOptions)
     assert not [key for table in tables for key in table.__struct_fields__ if key not in text]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("formats", Result.__struct_fields__[1:] + Privacy.__struct_fields__),
+        ("formats", Dither.__struct_fields__),
+        ("python", list(PrivatePCA().get_params())),
+        ("sweeps", COLUMNS + LAST_COLUMNS),
+    ],
+)
+def test_a_reference_names_every_field(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    assert not [name for name in names if f"`{name}`" not in text]
 
 
 def test_the_sweep_example_loads():
