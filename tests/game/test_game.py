@@ -58,10 +58,7 @@ def test_alice_wins_against_the_paper_with_all_defences(share):
 
 def test_she_wins_without_any_knowledge_of_the_protocol(monkeypatch, share):
     monkeypatch.setattr("eigenveil.game.features.ATTACKS", ())
-    assert (
-        eigenveil.play_game(WINE, "alice", share(QUICK, ROUGH), trials=share(40, 8)).accuracy
-        >= 0.95
-    )
+    assert eigenveil.play_game(WINE, "alice", QUICK, trials=share(40, 8)).accuracy >= 0.95
 
 
 def at_chance(result):
