@@ -5,8 +5,10 @@ ROWS = 2**32
 COLUMNS = 1_000_000
 SHARED_SIDE = 10_000_000
 """The longest vector that the paper's protocol sends in a round."""
-BLIND_SIDE = 2_048
-"""The largest matrix that the blind protocol squares."""
+BLIND_SIDE = 8_192
+"""The largest matrix that the blind protocol shares."""
+SQUARED_SIDE = 2_048
+"""The largest that it squares."""
 NOISY_SIDE = 4_096
 """The most features whose moment matrix the noisy protocol sums."""
 

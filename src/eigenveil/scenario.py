@@ -52,6 +52,7 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     decoy: Literal["perturbed", "mean", "random"] = "perturbed"
     decoy_noise: Annotated[float, Meta(ge=0, le=1)] = 0.05
     squarings: Annotated[int, Meta(ge=1, le=limits.SQUARINGS)] = 16
+    method: Literal["auto", "block", "squaring"] = "auto"
 
     def __post_init__(self) -> None:
         if self.key_bits < limits.SECURE_KEY_BITS and not self.insecure_key:

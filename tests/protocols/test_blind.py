@@ -68,8 +68,8 @@ def test_traffic_says_nothing_of_the_spectrum(split):
 
 
 def test_past_the_limit_it_refuses_at_once_and_points_to_the_paper(tmp_path):
-    tables = [sparse.eye_array(1500, 2049, format="csr")] * 2
-    with pytest.raises(eigenveil.InputError, match=r'2,048.*"paper"'):
+    tables = [sparse.eye_array(4100, 8193, format="csr")] * 2
+    with pytest.raises(eigenveil.InputError, match=r'8,192.*"paper"'):
         quick(tables, BLIND, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 

@@ -124,6 +124,9 @@ class _Watch:
 
     def on_progress(self, component: int, share: float) -> None:
         self._reported = True
+        if not component:
+            self._update(f"all {self._components} components: {share:.0%}", share, 1)
+            return
         words = f"component {component} of {self._components}: {share:.0%}"
         self._update(words, component - 1 + share, self._components)
 

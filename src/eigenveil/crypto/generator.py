@@ -2,7 +2,7 @@
 
 stream       = AES-CTR(HMAC-SHA-256(key, "stream"), counter from 0)
 child(label) = Generator(HMAC-SHA-256(key, "child:" + label))
-expand(label) = SHAKE-256(key ‖ label) up to 1 KiB; past that, the stream of child(label)
+expand(label) = AES-CTR(HMAC-SHA-256(key, "expand"), counter from the first half of SHA-256(label))
 """
 
 import hashlib
@@ -16,7 +16,6 @@ from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algori
 from numpy.typing import NDArray
 
 KEY_BYTES = 32
-_SHORT = 1024
 
 
 def counter_mode(key: bytes) -> CipherContext:
@@ -29,6 +28,7 @@ class Generator:
     def __init__(self, key: bytes) -> None:
         self._key = key
         self._stream: CipherContext | None = None
+        self._labelled: CipherContext | None = None
 
     @classmethod
     def from_seed(cls, seed: int | None) -> Self:
@@ -43,9 +43,10 @@ class Generator:
 
     def expand(self, label: str, count: int) -> bytes:
         """`count` bytes that depend on the key and the label alone. Use each label once."""
-        if count <= _SHORT:  # setting up AES would take longer than this
-            return hashlib.shake_256(self._key + label.encode()).digest(count)
-        return self.child(label).take(count)
+        if self._labelled is None:
+            self._labelled = counter_mode(hmac.digest(self._key, b"expand", "sha256"))
+        self._labelled.reset_nonce(hashlib.sha256(label.encode()).digest()[:16])
+        return self._labelled.update(bytes(count))
 
     def take(self, count: int) -> bytes:
         """The next `count` bytes."""

@@ -1,17 +1,13 @@
-"""Arrays over Z/2¹²⁸, held as two 64-bit words an entry.
-
-A matrix product cuts each entry into six signed limbs of 22 bits. A product of two limbs is at most
-2⁴², so a sum of 2,048 of them is exact in float64, and BLAS does the work: 21 products of limb
-matrices, those whose weight lies below 2¹²⁸.
-"""
+"""Arrays over Z/2¹²⁸, held as two 64-bit words an entry."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eigenveil.crypto import limbs
 from eigenveil.crypto.generator import Generator
 
 Words: TypeAlias = NDArray[np.uint64]
@@ -19,11 +15,8 @@ Shape: TypeAlias = tuple[int, ...]
 
 BITS = 128
 ENTRY_BYTES = BITS // 8
-EXACT_TERMS = 2_048
-_LIMBS = 6
-_LIMB_BITS = 22
+EXACT_TERMS = limbs.EXACT_TERMS
 _HALF_WORD = 2**32 - 1
-_STRIP_ENTRIES = 2**14
 
 
 class Ring:
@@ -57,13 +50,13 @@ class Ring:
         if not largest < 2.0 ** (BITS - 1):
             raise OverflowError("a value does not fit the ring")
         if largest < 2.0**63:
-            return cls._signed(scaled.astype(np.int64))
+            return cls.signed(scaled.astype(np.int64))
         high = np.floor(np.abs(scaled) / 2.0**64)
         size = cls(np.stack([np.abs(scaled) - high * 2.0**64, high]).astype(np.uint64))
         return cls(np.where(scaled < 0, (-size).words, size.words))
 
     @classmethod
-    def _signed(cls, integers: NDArray[np.int64]) -> Self:
+    def signed(cls, integers: NDArray[np.int64]) -> Self:
         return cls(np.stack([integers, integers >> 63]).view(np.uint64))
 
     @classmethod
@@ -76,6 +69,11 @@ class Ring:
         low, high = self.words.view(np.int64)
         carried = high.astype(np.float64) + (low < 0)
         return np.asarray(np.ldexp(carried * 2.0**64 + low, -fraction))
+
+    def integer(self) -> int:
+        """The one entry, unsigned."""
+        low, high = self.words.ravel().tolist()
+        return int(low + (high << 64))
 
     @property
     def shape(self) -> Shape:
@@ -160,52 +158,18 @@ class Ring:
         return Ring.constant(lower + (upper << 32) + (int(high.sum()) << 64))
 
     def __matmul__(self, other: "Ring") -> "Ring":
-        product = Ring.zeros((self.shape[0], other.shape[1]))
-        part, total = np.empty(product.shape), np.empty(product.shape, np.int64)
-        for start in range(0, self.shape[1], EXACT_TERMS):
-            terms = slice(start, start + EXACT_TERMS)
-            left, right = _limbs(self.words[:, :, terms]), _limbs(other.words[:, terms])
-            for weight in range(_LIMBS):
-                total.fill(0)
-                for i in range(weight + 1):
-                    np.matmul(left[i], right[weight - i], out=part)
-                    np.add(total, part, out=total, dtype=np.int64, casting="unsafe")
-                for rows in _strips(product.shape):
-                    _accumulate(product.words[:, rows], total[rows], weight * _LIMB_BITS)
-        return product
+        return Ring(limbs.product(limbs.split(self.words), other.words))
+
+    def times(self, factor: int) -> "Ring":
+        return self * Ring.constant(factor)
 
 
-_LIMB_OFFSET = Ring.constant(sum(1 << (i * _LIMB_BITS + _LIMB_BITS - 1) for i in range(_LIMBS)))
+class Factor:
+    """A matrix that is cut into limbs once, for many products in which it stands on the left."""
 
+    def __init__(self, matrix: Ring, *, short: bool = False) -> None:
+        """`short` promises that every entry is below 2⁶⁴ in size, which saves six products."""
+        self._limbs = limbs.split(matrix.words, 3 if short else limbs.COUNT)
 
-def _strips(shape: Shape) -> Iterator[slice]:
-    """Groups of rows small enough to stay in the processor's cache through several passes."""
-    step = max(1, _STRIP_ENTRIES // shape[1])
-    return (slice(start, start + step) for start in range(0, shape[0], step))
-
-
-def _limbs(words: Words) -> NDArray[np.float64]:
-    """Digits in [−2²¹, 2²¹): those of the entry with 2²¹ added to each, less 2²¹."""
-    limbs = np.empty((_LIMBS, *words.shape[1:]))
-    for rows in _strips(words.shape[1:]):
-        low, high = (Ring(words[:, rows]) + _LIMB_OFFSET).words
-        for i in range(_LIMBS):
-            start = i * _LIMB_BITS
-            digits = low >> start if start < 64 else high >> (start - 64)
-            if start < 64 < start + _LIMB_BITS:
-                digits |= high << (64 - start)
-            digits &= 2**_LIMB_BITS - 1
-            np.subtract(digits.view(np.int64), 2.0 ** (_LIMB_BITS - 1), out=limbs[i, rows])
-    return limbs
-
-
-def _accumulate(words: Words, integers: NDArray[np.int64], shift: int) -> None:
-    """Add integers · 2^shift in place."""
-    low, high = words
-    if shift >= 64:
-        high += integers.view(np.uint64) << (shift - 64)
-        return
-    added = integers.view(np.uint64) << shift
-    low += added
-    high += low < added
-    high += (integers >> min(64 - shift, 63)).view(np.uint64)
+    def __matmul__(self, other: Ring) -> Ring:
+        return Ring(limbs.product(self._limbs, other.words))

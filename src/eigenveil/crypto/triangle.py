@@ -10,25 +10,32 @@ class Triangle:
     """The packing of a symmetric matrix of one side: its upper triangle, row by row."""
 
     def __init__(self, side: int) -> None:
-        self.side = side
-        rows, columns = np.triu_indices(side)
-        self.size = len(rows)
-        self._upper = rows * side + columns
-        self._lower = columns * side + rows
-        self._position = np.empty(side * side, np.intp)
-        self._position[self._upper] = self._position[self._lower] = np.arange(self.size)
-        self._diagonal = np.flatnonzero(rows == columns)
+        self.side, self.size = side, side * (side + 1) // 2
+        rows = np.arange(side)
+        self._upper = rows[:, None] <= rows
+        self._diagonal = rows * side - rows * (rows - 1) // 2
 
     def pack(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(matrix.ravel()[self._upper])
+        return np.asarray(matrix[self._upper])
+
+    def upper(self, matrix: Ring) -> Ring:
+        return Ring(np.array([words[self._upper] for words in matrix.words]))
 
     def unpack(self, packed: Ring) -> Ring:
-        return packed[self._position].reshape(self.side, self.side)
+        words = np.empty((2, self.side, self.side), np.uint64)
+        for square, line in zip(words, packed.words, strict=True):
+            square[self._upper] = square.T[self._upper] = line
+        return Ring(words)
 
     def fold(self, matrix: Ring) -> Ring:
         """X + Xᵀ, packed."""
-        flat = matrix.reshape(-1)
-        return flat[self._upper] + flat[self._lower]
+        return self.upper(matrix) + self.upper(matrix.T)
+
+    def diagonal(self, entry: Ring) -> Ring:
+        """That entry times the identity, packed."""
+        words = np.zeros((2, self.size), np.uint64)
+        words[:, self._diagonal] = entry.words
+        return Ring(words)
 
     def trace(self, packed: Ring) -> Ring:
         return packed[self._diagonal].sum()

@@ -251,7 +251,7 @@ def make_block(values: Matrix, adjustment: Adjustment, split: str) -> Block:
         return (adjustment.apply(chunk).T for chunk in values.chunks())
 
     shape = values.shape[::-1]
-    few_rows = shape[0] <= min(shape[1], limits.BLIND_SIDE)
+    few_rows = shape[0] <= min(shape[1], limits.SQUARED_SIDE)
     return _Factored(shape, pieces) if few_rows else _Streamed(shape, pieces, axis=1)
 
 

@@ -76,7 +76,10 @@ class Endpoint:
             self._station.on_round(self.round)
 
     def progress(self, component: int, share: float) -> None:
-        """Tell whoever watches the run that this component, from 1, is `share` of the way done."""
+        """Tell whoever watches the run that this component, from 1, is `share` of the way done.
+
+        Component 0 stands for all of them at once.
+        """
         if self._station.on_progress:
             self._station.on_progress(component, min(max(share, 0.0), 1.0))
 

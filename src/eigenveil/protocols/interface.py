@@ -76,3 +76,7 @@ class Protocol(ABC):
     def transcript_bytes(self, setting: Setting, split_side: int) -> int:
         """The space that full transcripts will take, as far as it is known beforehand."""
         return 0
+
+    def memory_bytes(self, setting: Setting, split_side: int) -> int:
+        """The memory that all the actors will take together, beside their data."""
+        return 0

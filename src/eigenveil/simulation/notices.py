@@ -33,6 +33,7 @@ def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
         return {"party": [*party_learns, "its own rows' scores"], "trent": ["the shapes"]}
     by_samples = data.split == "samples"
     shared, split = ("features", "samples") if by_samples else ("samples", "features")
+    block = options.name == "blind" and options.method != "squaring"
     party = {
         f"the vectors over the {shared}": True,
         f"its own slice of the vectors over the {split}": True,
@@ -45,11 +46,13 @@ def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
         f"where its own {split} start, if those are the smaller side": options.name == "blind",
         "the magnitude bound": True,
         "the convergence verdict": True,
+        "each verdict of the block iteration, if it is used": block,
     }
     trent = {
         f"the first eigenvector over the {split}": options.arbitrator_learns == "eigenvector",
         "the shapes": True,
         "the number of rounds": True,
+        "each verdict of the block iteration, if it is used": block,
     }
     return {
         role: [output for output, released in outputs.items() if released]

@@ -11,6 +11,7 @@ from eigenveil.data.detection.column_roles import name_key, nearest
 from eigenveil.errors import InputError
 from eigenveil.folder.records import Privacy
 from eigenveil.protocols.actors import PartyResult
+from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol, budget
 from eigenveil.protocols.paper import PaperProtocol
@@ -34,7 +35,9 @@ def settled(scenario: Scenario, protocol: Protocol) -> Scenario:
             'privacy. Set protocol.name = "noisy", or else privacy.epsilon = inf'
         )
     elif options.encryption == "auto":
-        options = replace(options, encryption="paillier")
+        options = replace(
+            options, encryption="pads" if type(protocol) is BlindProtocol else "paillier"
+        )
     elif options.encryption == "pads" and isinstance(protocol, PaperProtocol):
         raise InputError(
             'protocol.encryption = "pads" can only add, and the paper\'s protocol also multiplies. '

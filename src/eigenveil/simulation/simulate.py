@@ -30,8 +30,10 @@ from eigenveil.simulation.attempt import Attempt, attempt
 from eigenveil.simulation.cost import total_cost
 from eigenveil.simulation.gather import gather
 from eigenveil.simulation.plan import BUILT_IN, Plan
-from eigenveil.text import listed
+from eigenveil.text import byte_size, listed
 from eigenveil.transcript.recorder import Recorder
+
+_LITTLE_MEMORY = 2**27
 
 
 async def simulate(
@@ -53,6 +55,7 @@ async def simulate(
     if scenario.transcript == "full":
         needed = plan.protocol.transcript_bytes(plan.setting(parties), plan.split_side(parties))
         writing.require_space(out or Path(tempfile.gettempdir()), needed)
+    require_memory(plan.protocol.memory_bytes(plan.setting(parties), plan.split_side(parties)))
     if log is None and (large := notices.size_warning(plan)):
         logging.getLogger("eigenveil").warning(large)
     with writing.held(out) if out else nullcontext():
@@ -114,6 +117,18 @@ async def _fill(
     )
     writing.finish(run.path, result, scores)
     run.result = result
+
+
+def require_memory(needed: int) -> None:
+    if needed < _LITTLE_MEMORY:
+        return
+    import psutil
+
+    if needed > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"this run needs about {byte_size(needed)} of memory, and {byte_size(free)} is free. "
+            "It grows with the number of parties and with the square of the data's smaller side"
+        )
 
 
 def raise_for_status(run: Run) -> None:

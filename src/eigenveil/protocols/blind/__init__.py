@@ -1,34 +1,38 @@
-"""The blind protocol: the power method on secret shares, with Trent as the dealer.
+"""The blind protocol: the eigenvectors on secret shares, with Trent as the dealer.
 
-The parties' own AᵢAᵢᵀ are already additive shares of C. With B the magnitude bound:
+The parties' own AᵢAᵢᵀ are already additive shares of C, and S is C over the magnitude bound.
+`program` is the computation, which every actor runs: `subspace` finds all the components at once,
+and `squaring` one at a time. `shares` and `dealer` are the two roles' arithmetic.
 
-    S ← C / B
-    S ← S² / trace(S²)        a fixed number of times, after which S ≈ vvᵀ
-    open S·g, then λ, then whether ‖Cv − λv‖ is within the tolerance
-
-No iterate is opened, and the traffic depends on the shapes alone. docs/threat-model.md says what
-that protects, from whom.
+No iterate is opened. docs/threat-model.md says what that protects, from whom.
 """
 
+import numpy as np
+
 from eigenveil import limits
-from eigenveil.crypto.ring import ENTRY_BYTES
 from eigenveil.errors import InputError
+from eigenveil.matrix.blocks import Dense
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.blind import arbitrator, party
+from eigenveil.protocols import release
+from eigenveil.protocols.blind import program, sizes
+from eigenveil.protocols.blind.dealer import Dealer
+from eigenveil.protocols.blind.shares import Shares
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
 from eigenveil.scenario import Setting
-
-_EVENT_BYTES = 250
 
 
 class BlindProtocol(Protocol):
     name = "blind"
 
     async def party(self, me: Party) -> Outcome:
-        return await party.run(me)
+        outcome = await program.components(await Shares.agreed(me), me.block)
+        await release.hand_over(me, outcome.components)
+        return outcome
 
     async def arbitrator(self, me: Arbitrator) -> Floats | None:
-        return await arbitrator.run(me)
+        no_columns = Dense(np.zeros((me.setting.shared_side, 0)))
+        await program.components(await Dealer.agreed(me), no_columns)
+        return await release.assemble(me)
 
     def check(self, setting: Setting, split_side: int) -> None:
         if not setting.protocol.release_variance:
@@ -43,13 +47,14 @@ class BlindProtocol(Protocol):
                 f'{limits.BLIND_SIDE:,}. The paper\'s protocol takes it (protocol.name = "paper"), '
                 "though it leaks"
             )
+        if side > limits.SQUARED_SIDE and setting.protocol.method == "squaring":
+            raise InputError(
+                f'protocol.method = "squaring" takes a smaller side of up to '
+                f'{limits.SQUARED_SIDE:,}, and here it is {side:,}. Use "auto"'
+            )
 
     def transcript_bytes(self, setting: Setting, split_side: int) -> int:
-        k, parties = setting.shared_side, len(setting.parties)
-        side = min(k, split_side)
-        copies = 4 * parties + 2  # of an opening: each party's, and Trent's
-        entries = setting.protocol.squarings * (4 * copies + 12) * side * (side + 1) // 2
-        if split_side < k:
-            entries += (2 * parties + 4) * k * split_side
-        events = setting.protocol.squarings * (side.bit_length() + 9) * (5 * parties + 3)
-        return setting.protocol.components * (entries * ENTRY_BYTES + events * _EVENT_BYTES)
+        return sizes.transcript_bytes(setting, split_side)
+
+    def memory_bytes(self, setting: Setting, split_side: int) -> int:
+        return sizes.memory_bytes(setting, split_side)

@@ -1,33 +1,173 @@
 """The operations on shares, as both roles know them.
 
-A party computes on its shares. Trent runs the same program as the dealer: his "shares" are zeros
-of the right shape, and each operation makes him deal what the parties need for it.
+[x] is one party's share of x. A mask a is uniform and known only to Trent, so x + a can be opened.
+Trent runs the same program as a party who holds no columns: his shares are zeros of the right
+shape, and each operation makes him deal what the parties need for it.
 """
 
-from collections.abc import Callable
-from typing import Protocol, TypeAlias
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
+from eigenveil.network.endpoint import Endpoint
+from eigenveil.scenario import Setting
 
 FRACTION = 60
 """Of matrix entries. They stay below 1, so twice a product is under truncation's 2¹²⁶."""
+SUM_FRACTION = 100
+"""Of plain sums of local results, which are never multiplied."""
 
-Bilinear: TypeAlias = Callable[[Ring, Ring], Ring]
+Bilinear: TypeAlias = Callable[[Any, Ring], Ring]
+Table: TypeAlias = NDArray[np.int64]
 
 
-class Arithmetic(Protocol):
-    def constant(self, value: int) -> Ring:
-        """A share of a public number."""
+@dataclass(frozen=True)
+class Masked:
+    """x, ready for any number of products. Trent has only `mask`, and has all of it."""
 
-    async def multiply(self, x: Ring, y: Ring, product: Bilinear) -> Ring:
-        """A share of product(x, y), for vectors x and y. One round."""
+    mask: Any
+    opened: Any = None
+    share: Any = None
 
-    async def square(self, x: Ring, triangle: Triangle) -> Ring:
-        """A share of 2X² for a packed symmetric X. One round."""
+    def map(self, linear: Callable[[Ring], Any]) -> "Masked":
+        parts = self.mask, self.opened, self.share
+        return Masked(*(None if part is None else linear(part) for part in parts))
 
-    async def truncate(self, x: Ring, bits: int) -> Ring:
-        """A share of x / 2^bits, rounded down or up. One round."""
+    def on_the_left(self, linear: Callable[[Ring], Any]) -> "Masked":
+        """The same for a left factor, which needs no share."""
+        return Masked(self.mask, self.opened).map(linear)
 
+    @property
+    def T(self) -> "Masked":
+        return self.map(lambda ring: ring.T)
+
+
+class Arithmetic(ABC):
+    """`start` is where this actor's columns lie on the split side, if that side is the smaller."""
+
+    def __init__(self, endpoint: Endpoint, setting: Setting, split_side: int, start: int) -> None:
+        self.endpoint, self.setting = endpoint, setting
+        self.split_side, self.start = split_side, start
+        self.on_split_side = split_side < setting.shared_side
+        self.triangle = Triangle(min(split_side, setting.shared_side))
+
+    @abstractmethod
+    def public(self, value: Ring) -> Ring:
+        """A share of something that every party knows."""
+
+    @abstractmethod
+    def normal(self, rows: int, columns: int, *, secret: bool) -> Floats:
+        """Gaussian numbers that are this party's own, or else common to all parties."""
+
+    @abstractmethod
+    async def bound(self, block: Block) -> float:
+        """The magnitude bound."""
+
+    @abstractmethod
+    async def gram(self, block: Block, weight: float) -> Ring:
+        """[weight · MᵀM], packed, with twice the fraction."""
+
+    @abstractmethod
+    async def _hide(self, x: Ring) -> Masked: ...
+
+    @abstractmethod
+    def term(self, product: Bilinear, x: Masked, y: Masked) -> Ring:
+        """This actor's part of product(x, y). Any sum of terms becomes a share by `settle`."""
+
+    @abstractmethod
+    def gram_term(self, x: Masked) -> Ring:
+        """A term Y for which Y + Yᵀ is 2XᵀX. It takes one product in place of two."""
+
+    @abstractmethod
+    async def _settle(self, terms: Ring) -> Ring: ...
+
+    @abstractmethod
+    async def _truncate(self, x: Ring, bits: int) -> Ring: ...
+
+    @abstractmethod
+    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
+        """For one number x, a share of table[i, x ≫ shifts[i]] for each row i. One round.
+
+        The index wraps around at the table's length, a power of two, and may be one too high.
+        """
+
+    @abstractmethod
     async def reveal(self, x: Ring) -> Ring:
         """x itself, for the parties. Trent gets zeros. One round."""
+
+    @abstractmethod
+    async def reveal_own(self, x: Ring, width: int) -> Ring:
+        """Each party's own `width` entries of x's last axis, for that party alone. One round."""
+
+    @abstractmethod
+    async def announce(self, verdict: bool) -> bool:
+        """The parties tell Trent a verdict that decides what comes next."""
+
+    def constant(self, value: int) -> Ring:
+        return self.public(Ring.constant(value))
+
+    async def hide(self, *shares: Ring) -> list[Masked]:
+        """Open each under a fresh mask. One round."""
+        both = await self._hide(_joined(shares))
+        cuts = list(_cutters(shares))
+        return [both.map(cut) for cut in cuts]
+
+    async def settle(self, *terms: Ring) -> list[Ring]:
+        """Trent deals the products of the masks. Nobody waits for an answer, so it is no round."""
+        settled = await self._settle(_joined(terms))
+        return [cut(settled) for cut in _cutters(terms)]
+
+    async def truncate(self, bits: int, *shares: Ring) -> list[Ring]:
+        """Each over 2^bits, rounded down or up. One round."""
+        short = await self._truncate(_joined(shares), bits)
+        return [cut(short) for cut in _cutters(shares)]
+
+    async def finish(self, bits: int, *terms: Ring) -> list[Ring]:
+        """Settle and truncate."""
+        return await self.truncate(bits, *await self.settle(*terms))
+
+    async def multiply(self, x: Ring, y: Ring, product: Bilinear = Ring.__mul__) -> Ring:
+        """One round, and no truncation."""
+        return (await self.settle(self.term(product, *await self.hide(x, y))))[0]
+
+    async def square(self, x: Ring, triangle: Triangle) -> Ring:
+        """[2X²] for a packed symmetric X. One round, and no truncation."""
+        (masked,) = await self.hide(x)
+        return (await self.settle(triangle.fold(self.gram_term(masked.map(triangle.unpack)))))[0]
+
+    async def add_up(self, part: Floats) -> Floats:
+        """The sum of every party's `part`."""
+        total = await self.reveal(Ring.encode(part.ravel(), SUM_FRACTION))
+        return total.decode(SUM_FRACTION).reshape(part.shape)
+
+
+def inner(x: Ring, y: Ring) -> Ring:
+    return (x * y).sum()
+
+
+def _joined(rings: Sequence[Ring]) -> Ring:
+    flat = [ring.reshape(-1) for ring in rings]
+    return Ring.concatenate(flat) if len(flat) > 1 else flat[0]
+
+
+def _cutters(rings: Sequence[Ring]) -> Iterator[Callable[[Ring], Ring]]:
+    """For each ring, the function that takes its place back out of `_joined`."""
+    start = 0
+    for ring in rings:
+        span = slice(start, start := start + math.prod(ring.shape))
+        yield lambda flat, span=span, shape=ring.shape: flat[span].reshape(*shape)  # type: ignore[misc]
+
+
+def piece_heights(rows: int, width: int) -> Iterator[int]:
+    """How M is cut into messages when the Gram matrix of its columns is formed."""
+    step = max(1024, min(2**14, 2**20 // width))
+    return (min(step, rows - start) for start in range(0, rows, step))

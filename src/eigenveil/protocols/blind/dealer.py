@@ -1,84 +1,129 @@
-"""Trent's arithmetic: for each operation he relays one opening and deals one product of masks."""
+"""Trent's arithmetic: he relays each opening, and deals what the parties need from his masks."""
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import accumulate, pairwise
+
+import numpy as np
 
 from eigenveil.crypto import truncation
-from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.ring import Ring, Shape
-from eigenveil.crypto.triangle import Triangle
+from eigenveil.errors import MalformedError
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.blind import messages
-from eigenveil.protocols.blind.arithmetic import Bilinear
+from eigenveil.protocols.blind.arithmetic import Arithmetic, Bilinear, Masked, Table, piece_heights
+from eigenveil.protocols.blind.messages import Deal, Verdict, Width
 from eigenveil.protocols.interface import Arbitrator
 
 
-class Dealer:
-    def __init__(self, me: Arbitrator, seeds: Sequence[bytes]) -> None:
-        self._endpoint = me.endpoint
-        self._parties = me.setting.parties
+class Dealer(Arithmetic):
+    @classmethod
+    async def agreed(cls, me: Arbitrator) -> "Dealer":
+        parties = me.setting.parties
+        widths = [width.columns for width in await me.endpoint.gather(parties, "width", Width)]
+        seeds = [me.random.take(KEY_BYTES) for _ in parties]
+        dealer = cls(me, widths, seeds)
+        for party, seed, start in zip(parties, seeds, accumulate([0, *widths]), strict=False):
+            deal = Deal(seed, dealer.split_side, start * dealer.on_split_side)
+            await me.endpoint.send(party, "deal", deal)
+        return dealer
+
+    def __init__(self, me: Arbitrator, widths: Sequence[int], seeds: Sequence[bytes]) -> None:
+        super().__init__(me.endpoint, me.setting, sum(widths), 0)
+        self._sums, self._parties, self._widths = me.sums, me.setting.parties, widths
         self._seeds = [Generator(seed) for seed in seeds]
+        self._deals = 0
 
-    def constant(self, value: int) -> Ring:
-        return Ring.constant(0)
+    def public(self, value: Ring) -> Ring:
+        return Ring.zeros(value.shape)
 
-    async def multiply(self, x: Ring, y: Ring, product: Bilinear) -> Ring:
-        (cut,) = x.shape
-        mask = await self._masked_opening((cut + y.shape[0],))
-        return await self._deal(product(mask[:cut], mask[cut:]))
+    def normal(self, rows: int, columns: int, *, secret: bool) -> Floats:
+        return np.zeros((rows, columns))
 
-    async def square(self, x: Ring, triangle: Triangle) -> Ring:
-        mask = triangle.unpack(await self._masked_opening(x.shape))
-        return await self._deal(triangle.fold(mask @ mask))
+    async def bound(self, block: Block) -> float:
+        await self._sums.bound()
+        return 0.0
 
-    async def gram(self, heights: Iterable[int], widths: Sequence[int], triangle: Triangle) -> Ring:
-        total = Ring.zeros((triangle.side, triangle.side))
-        for height in heights:
-            self._endpoint.next_round()
-            shapes = [(height, width) for width in widths]
+    async def gram(self, block: Block, weight: float) -> Ring:
+        side, spans = self.triangle.side, list(pairwise([0, *accumulate(self._widths)]))
+        words = np.zeros((2, side, side), np.uint64)
+        for height in piece_heights(block.shape[0], side):
+            self.endpoint.next_round()
+            shapes = [(height, width) for width in self._widths]
             mask = Ring.concatenate(list(self._mask_shares(shapes)))
-            self._endpoint.record("secret", "mask", mask.words)
-            await self._answer(Ring.concatenate(await self._collect(shapes)))
-            total += mask.T @ mask
-        return await self._deal(triangle.fold(total))
+            self.endpoint.record("secret", "mask", mask.words)
+            padded = Ring.concatenate(await self._collect(shapes))
+            for party, (start, stop) in zip(self._parties, spans, strict=True):
+                others = Ring.concatenate([padded[:start], padded[stop:]])
+                await self.endpoint.send(party, "padded_sum", Array.of(others.words))
+            for start, stop in spans[:-1]:
+                total = Ring(words[:, start:stop, stop:]) + mask[start:stop].T @ mask[stop:]
+                words[:, start:stop, stop:] = total.words
+        return await self._settle(self.triangle.upper(Ring(words)))
 
-    async def truncate(self, x: Ring, bits: int) -> Ring:
-        await self._deal(truncation.hints(await self._masked_opening(x.shape), bits))
+    async def _hide(self, x: Ring) -> Masked:
+        self.endpoint.next_round()
+        mask = reduce(Ring.__add__, self._mask_shares([x.shape] * len(self._seeds)))
+        self.endpoint.record("secret", "mask", mask.words)
+        await self._relay(x.shape)
+        return Masked(mask)
+
+    def term(self, product: Bilinear, x: Masked, y: Masked) -> Ring:
+        return product(x.mask, y.mask)
+
+    def gram_term(self, x: Masked) -> Ring:
+        term: Ring = x.mask.T @ x.mask
+        return term
+
+    async def _settle(self, terms: Ring) -> Ring:
+        """Share it out: by seed to all but the last party, who is sent the rest."""
+        self._deals += 1
+        for seed in self._seeds[:-1]:
+            terms -= messages.dealt_share(seed, self._deals, terms.shape)
+        await self.endpoint.send(self._parties[-1], "correction", Array.of(terms.words))
+        return Ring.zeros(terms.shape)
+
+    async def _truncate(self, x: Ring, bits: int) -> Ring:
+        await self._settle(truncation.hints((await self._hide(x)).mask, bits))
         return Ring.zeros(x.shape)
+
+    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
+        mask, length = (await self._hide(x)).mask.integer(), table.shape[1]
+        turns = np.array([[(mask >> shift) % length] for shift in shifts])
+        turned = np.take_along_axis(table, (np.arange(length) - turns) & (length - 1), axis=1)
+        await self._settle(Ring.signed(turned))
+        return Ring.zeros((len(table),))
 
     async def reveal(self, x: Ring) -> Ring:
-        self._endpoint.next_round()
-        await self._relay(x.shape)
+        self.endpoint.next_round()
+        await self._relay(x.reshape(-1).shape)
         return Ring.zeros(x.shape)
 
-    async def _masked_opening(self, shape: Shape) -> Ring:
-        """Relay the next round's opening, and return the mask that is on it."""
-        self._endpoint.next_round()
-        mask = reduce(Ring.__add__, self._mask_shares([shape] * len(self._seeds)))
-        self._endpoint.record("secret", "mask", mask.words)
-        await self._relay(shape)
-        return mask
+    async def reveal_own(self, x: Ring, width: int) -> Ring:
+        return (await self.reveal(x))[:width]
+
+    async def announce(self, verdict: bool) -> bool:
+        verdicts = await self.endpoint.gather(self._parties, "decision", Verdict)
+        for party, each in zip(self._parties, verdicts, strict=True):
+            if each != verdicts[0]:
+                raise self.endpoint.refusal(party, "decision", MalformedError("the parties differ"))
+        self.endpoint.record("output", "decision", verdicts[0].passed)
+        return verdicts[0].passed
 
     def _mask_shares(self, shapes: Sequence[Shape]) -> Iterable[Ring]:
         for seed, shape in zip(self._seeds, shapes, strict=True):
-            yield messages.mask_share(seed, self._endpoint.round, shape)
+            yield messages.mask_share(seed, self.endpoint.round, shape)
 
     async def _relay(self, shape: Shape) -> None:
-        await self._answer(reduce(Ring.__add__, await self._collect([shape] * len(self._seeds))))
+        total = reduce(Ring.__add__, await self._collect([shape] * len(self._seeds)))
+        await self.endpoint.broadcast(self._parties, "padded_sum", Array.of(total.words))
 
     async def _collect(self, shapes: Sequence[Shape]) -> list[Ring]:
         checks = map(messages.ring_of, shapes)  # gather checks in party order
-        parts = await self._endpoint.gather(
+        parts = await self.endpoint.gather(
             self._parties, "padded", Array, lambda message: next(checks)(message)
         )
         return [Ring(part.array) for part in parts]
-
-    async def _answer(self, padded: Ring) -> None:
-        await self._endpoint.broadcast(self._parties, "padded_sum", Array.of(padded.words))
-
-    async def _deal(self, product: Ring) -> Ring:
-        """Share out a product of masks: by seed to all but the last party, who is sent the rest."""
-        for seed in self._seeds[:-1]:
-            product -= messages.product_share(seed, self._endpoint.round, product.shape)
-        await self._endpoint.send(self._parties[-1], "correction", Array.of(product.words))
-        return Ring.zeros(product.shape)

@@ -27,6 +27,12 @@ class Deal(Message, frozen=True):
     start: Size
 
 
+class Verdict(Message, frozen=True):
+    """Whether a test passed. Every party has just seen the same answer."""
+
+    passed: bool
+
+
 def ring_of(shape: Shape) -> Callable[[Array], None]:
     def check(message: Array) -> None:
         if (message.type, message.shape) != ("<u8", (2, *shape)):
@@ -35,7 +41,7 @@ def ring_of(shape: Shape) -> Callable[[Array], None]:
     return check
 
 
-# Each opening has a round of its own, and each label names the round: nothing is drawn twice.
+# Each opening has a round of its own, and each label names its use: nothing is drawn twice.
 
 
 def mask_share(seed: Generator, round: int, shape: Shape) -> Ring:
@@ -43,9 +49,9 @@ def mask_share(seed: Generator, round: int, shape: Shape) -> Ring:
     return Ring.random(shape, seed, f"mask {round}")
 
 
-def product_share(seed: Generator, round: int, shape: Shape) -> Ring:
-    """One party's share of what the dealer computed from that mask."""
-    return Ring.random(shape, seed, f"product {round}")
+def dealt_share(seed: Generator, number: int, shape: Shape) -> Ring:
+    """One party's share of the dealer's deal with this number."""
+    return Ring.random(shape, seed, f"deal {number}")
 
 
 def pad_term(group: Generator, round: int, index: int, shape: Shape) -> Ring:

@@ -1,65 +1,201 @@
-"""The computation on shares. Both roles run it, each with its own `Arithmetic`."""
+"""The whole computation. Every actor runs it, each with its own `Arithmetic` and its own block."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
+from operator import matmul
 
-from eigenveil.crypto.ring import EXACT_TERMS, Ring
-from eigenveil.crypto.triangle import Triangle
-from eigenveil.protocols.blind import reciprocal
-from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic
-from eigenveil.protocols.blind.reciprocal import RECIPROCAL_FRACTION, Range
+import numpy as np
 
-PROBE_FRACTION = 56
-"""Of the Gaussian vector g, whose length stays below 2⁷."""
-RESIDUAL_FRACTION = 54
-_FIRST_TRACE = Range(0.49, 1.1)
-"""The bound puts it between 1/2 and 1. The margin allows for a norm known only roughly."""
+from eigenveil import limits
+from eigenveil.crypto.ring import Ring
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
+from eigenveil.protocols import release
+from eigenveil.protocols.blind import squaring
+from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, inner
+from eigenveil.protocols.blind.squaring import Probe
+from eigenveil.protocols.blind.subspace import top_span
+from eigenveil.protocols.interface import Component, Outcome
+from eigenveil.scenario import ProtocolOptions
+
+SMALL_SIDE = 96
+"""Up to here squaring is as quick, and its traffic tells nothing."""
+_SPARE_PROBES = 5
+_PROBE_FRACTION = 54
+_RESIDUAL_FRACTION = 54
+_ROUNDING = 1e-13
 
 
-async def power(
-    arithmetic: Arithmetic,
-    s: Ring,
-    triangle: Triangle,
-    squarings: int,
-    on_share: Callable[[float], None] = lambda share: None,
-) -> Ring:
-    """S ← S² / trace(S²), repeated.
+def by_block(options: ProtocolOptions, side: int) -> bool:
+    return options.method == "block" or (options.method == "auto" and side > SMALL_SIDE)
 
-    Until the last time, the division only has to keep S in range. The last is exact, so that the
-    length of S·g carries no trace of the steps before. `on_share` hears how much is done.
-    """
-    trace = _FIRST_TRACE
-    for left in reversed(range(squarings)):
-        square = await halve(arithmetic, await arithmetic.square(s, triangle))
-        known = Range(trace.low**2 / triangle.side, trace.high**2)
-        if left:
-            factor, trace = await reciprocal.rough(arithmetic, triangle.trace(square), known)
+
+async def components(arithmetic: Arithmetic, block: Block) -> Outcome:
+    """All at once if that settles with a clear edge, and otherwise one after another."""
+    options, side = arithmetic.setting.protocol, arithmetic.triangle.side
+    # Past the side that can be squared, one component at a time is a block iteration too.
+    at_once = options.components > 1 or side <= limits.SQUARED_SIDE
+    at_once &= by_block(options, side) and options.components <= side
+    if at_once and (found := await _together(arithmetic, block)):
+        return Outcome(found)
+    return await _one_by_one(arithmetic, block)
+
+
+async def _together(arithmetic: Arithmetic, block: Block) -> tuple[Component, ...]:
+    options, endpoint = arithmetic.setting.protocol, arithmetic.endpoint
+    endpoint.enter("statistics")
+    weight = 1 / (await arithmetic.bound(block) or math.inf)
+    endpoint.enter("iteration")
+    on_share = partial(endpoint.progress, int(options.components == 1))
+    vectors = await _top_vectors(arithmetic, block, weight, options.components, on_share)
+    if vectors is None:
+        return ()
+    vectors = np.array([release.tidy(v, []) for v in vectors.T]).T
+    eigenvalues, residual = await _measure(arithmetic, block, weight, vectors)
+    if not await arithmetic.announce(residual <= options.tolerance and bool(eigenvalues.all())):
+        return ()
+    parts = zip(vectors.T, block.project(vectors).T, eigenvalues.tolist(), strict=True)
+    return tuple(Component(v, release.unit_share(own, value), value) for v, own, value in parts)
+
+
+async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
+    """Each on a scale of its own, which copes with ties, low rank and any spread of eigenvalues."""
+    options, endpoint, shortfall = arithmetic.setting.protocol, arithmetic.endpoint, None
+    found: list[Component] = []
+    bounds: list[float] = []
+    for number in range(1, options.components + 1):
+        endpoint.enter("statistics")
+        bounds.append(await arithmetic.bound(block))
+        # Past the data's rank the same steps run on zeros, so that Trent sees no difference.
+        live = not release.exhausted(bounds, options.tolerance)
+        weight = 1 / bounds[-1] if live else 0.0
+
+        endpoint.enter("iteration")
+        on_share = partial(endpoint.progress, number)
+        on_share(0.0)
+        if arithmetic.triangle.side <= limits.SQUARED_SIDE:
+            s = await squaring.power(arithmetic, await _matrix(arithmetic, block, weight), on_share)
+            probe = await squaring.probe(arithmetic, s, block, weight)
+        elif (top := await _top_vectors(arithmetic, block, weight, 1, on_share)) is not None:
+            probe = Probe(top[:, 0])
         else:
-            factor = await reciprocal.exact(arithmetic, triangle.trace(square), known)
-        scaled = await arithmetic.multiply(square, factor, Ring.__mul__)
-        s = await arithmetic.truncate(scaled, RECIPROCAL_FRACTION)
-        on_share(1 - left / squarings)
-    return s
+            shortfall = shortfall or (
+                _unsettled(number, arithmetic.triangle.side) if live else None
+            )
+            break
+        v = release.tidy(probe.direction, found)
+        (eigenvalue,), residual = await _measure(arithmetic, block, weight, v[:, None])
+        if not live:
+            continue
+
+        error = residual if probe.tied else max(residual, probe.error)
+        if error > options.tolerance and not shortfall:
+            shortfall = _shortfall(number, probe, error, options)
+        share = release.unit_share(block.project(v), eigenvalue)
+        unique = not probe.tied or error > options.tolerance
+        found.append(Component(v, share, float(eigenvalue), unique))
+        if number < options.components:
+            block = block.deflate(v)
+    return Outcome(tuple(found), shortfall)
 
 
-async def halve(arithmetic: Arithmetic, doubled_product: Ring) -> Ring:
-    """Bring what `square` or `gram` gives back to the scale of its factors."""
-    return await arithmetic.truncate(doubled_product, FRACTION + 1)
+async def _matrix(arithmetic: Arithmetic, block: Block, weight: float) -> Ring:
+    """[S], packed: weight · MMᵀ or weight · MᵀM, whichever is the smaller."""
+    if arithmetic.on_split_side:
+        return (await arithmetic.truncate(FRACTION, await arithmetic.gram(block, weight)))[0]
+    return Ring.encode(arithmetic.triangle.pack(block.gram()) * weight, FRACTION)
 
 
-async def squared_residual(arithmetic: Arithmetic, residual: Ring, tolerance: float) -> float:
-    """Open ‖residual‖² in steps of about tolerance²/256.
+async def _top_vectors(
+    arithmetic: Arithmetic,
+    block: Block,
+    weight: float,
+    count: int,
+    on_share: Callable[[float], None],
+) -> Floats | None:
+    """As columns, on the shared side."""
+    z = await top_span(arithmetic, await _matrix(arithmetic, block, weight), count, on_share)
+    if z is None:
+        return None
+    y = await _random_basis(arithmetic, z, block.shape[1], count + _SPARE_PROBES)
+    if arithmetic.on_split_side:  # the singular vectors of M on an orthonormal basis
+        sums = await arithmetic.add_up(np.vstack([block.combine(y) * math.sqrt(weight), y.T @ y]))
+        image, gram = np.vsplit(sums, [block.shape[0]])
+        whitened = image @ _inverse_root(gram, count)
+        return np.asarray(np.linalg.svd(whitened, full_matrices=False)[0][:, :count])
+    basis = y @ _inverse_root(y.T @ y, count)
+    projection = block.compact().project(basis)
+    axes = np.linalg.eigh(await arithmetic.add_up(projection.T @ projection * weight))[1]
+    return np.asarray(basis @ axes[:, : -count - 1 : -1])
 
-    Finer steps would show rounding noise whose size depends on the rest of the spectrum. At this
-    resolution a run that has converged opens zero.
+
+async def _random_basis(arithmetic: Arithmetic, z: Masked, width: int, columns: int) -> Floats:
+    """Open ZZᵀ·G for a Gaussian G. It depends on the span alone, which the components give anyway.
+
+    On the split side each party draws its own rows of G in secret, and sees only its own rows.
     """
-    square = await arithmetic.multiply(residual, residual, lambda x, y: (x * y).sum())
-    dropped = max(1, 2 * RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
-    coarse = await arithmetic.reveal(await arithmetic.truncate(square, dropped))
-    return float(coarse.decode(2 * RESIDUAL_FRACTION - dropped)[0])
+    side, own = arithmetic.triangle.side, arithmetic.on_split_side
+    drawn = Ring.encode(
+        arithmetic.normal(columns, width if own else side, secret=own), _PROBE_FRACTION
+    )
+    share = drawn.placed(arithmetic.start, side) if own else arithmetic.public(drawn)
+    for factor in (z, z.T):
+        (masked,) = await arithmetic.hide(share)
+        (share,) = await arithmetic.finish(FRACTION, arithmetic.term(matmul, masked, factor))
+    opened = await (arithmetic.reveal_own(share, width) if own else arithmetic.reveal(share))
+    return opened.decode(_PROBE_FRACTION).T
 
 
-def piece_heights(rows: int, width: int) -> Iterator[int]:
-    """How M is cut into messages when the Gram matrix of its columns is formed."""
-    step = max(256, min(8 * EXACT_TERMS, 2**19 // width))
-    return (min(step, rows - start) for start in range(0, rows, step))
+def _inverse_root(gram: Floats, rank: int) -> Floats:
+    """G^(−1/2) on the top `rank` eigenvectors. Unlike a basis of them, it is unique."""
+    values, axes = np.linalg.eigh(gram)
+    values, axes = values[-rank:], axes[:, -rank:]
+    return np.asarray(axes / np.sqrt(np.where(values > 0, values, np.inf)) @ axes.T)
+
+
+async def _measure(
+    arithmetic: Arithmetic, block: Block, weight: float, vectors: Floats
+) -> tuple[Floats, float]:
+    """Each λ = vᵀCv, and the length of all the (Cv − λv)/λ together.
+
+    Both are sums of local terms, but the residuals stay shared. Their squared length is opened in
+    steps of about tolerance²/256. Finer steps would show rounding noise whose size depends on the
+    rest of the spectrum; at this resolution a run that has converged opens zero.
+    """
+    block, tolerance = block.compact(), arithmetic.setting.protocol.tolerance
+    projection = block.project(vectors)
+    own = np.einsum("ij,ij->j", projection, projection)
+    eigenvalues = np.maximum(await arithmetic.add_up(own * weight), 0) / (weight or math.inf)
+    part = (block.combine(projection) - own * vectors) / np.where(eigenvalues, eigenvalues, np.inf)
+    (residual,) = await arithmetic.hide(Ring.encode(part, _RESIDUAL_FRACTION))
+    dropped = max(1, 2 * _RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
+    (square,) = await arithmetic.finish(dropped, arithmetic.term(inner, residual, residual))
+    coarse = (await arithmetic.reveal(square)).decode(2 * _RESIDUAL_FRACTION - dropped)
+    return eigenvalues, math.sqrt(abs(coarse[0]))
+
+
+def _unsettled(number: int, side: int) -> str:
+    return (
+        f"component {number} did not settle, or its eigenvalue is tied with the next. Raise "
+        f"protocol.squarings, which allows more passes. Ties are resolved only where the smaller "
+        f"side is at most {limits.SQUARED_SIDE:,}, and here it is {side:,}"
+    )
+
+
+def _shortfall(number: int, probe: Probe, error: float, options: ProtocolOptions) -> str:
+    """A wider tolerance is advised only for a settled vector.
+
+    In a near tie the residual is as small as the gap, however far off the vector is.
+    """
+    if probe.tied:
+        return (
+            f"component {number} may be far off: its eigenvalue is so close to the next that "
+            f"{options.squarings} squarings did not separate them. Raise protocol.squarings"
+        )
+    settled = probe.error <= _ROUNDING
+    return (
+        f"component {number} is off by about {error:.1e} after {options.squarings} squarings, "
+        f"against a tolerance of {options.tolerance:g}. "
+        + ("That is rounding. Raise protocol.tolerance" if settled else "Raise protocol.squarings")
+    )

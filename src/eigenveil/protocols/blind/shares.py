@@ -1,103 +1,166 @@
-"""A party's arithmetic on shares: Beaver's products, with every opening under a one-time pad.
+"""A party's arithmetic on shares: Beaver's products, with every opening under a one-time pad."""
 
-[x] is this party's share of x. A mask a is uniform and known only to Trent, so x + a can be opened.
-"""
+import math
+from collections.abc import Iterator, Sequence
 
-from collections.abc import Iterable
+import numpy as np
 
 from eigenveil.crypto import truncation
 from eigenveil.crypto.generator import Generator
-from eigenveil.crypto.ring import Ring, Shape
-from eigenveil.crypto.triangle import Triangle
+from eigenveil.crypto.ring import Factor, Ring, Shape
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.blind import messages
-from eigenveil.protocols.blind.arithmetic import Bilinear
-from eigenveil.protocols.blind.messages import Deal
+from eigenveil.protocols.blind.arithmetic import (
+    FRACTION,
+    Arithmetic,
+    Bilinear,
+    Masked,
+    Table,
+    piece_heights,
+)
+from eigenveil.protocols.blind.messages import Deal, Verdict, Width
 from eigenveil.protocols.interface import Party
 from eigenveil.scenario import TRENT
 
 
-class Shares:
+class Shares(Arithmetic):
+    @classmethod
+    async def agreed(cls, me: Party) -> "Shares":
+        await me.endpoint.send(TRENT, "width", Width(me.block.shape[1]))
+        return cls(me, await me.endpoint.receive(TRENT, "deal", Deal))
+
     def __init__(self, me: Party, deal: Deal) -> None:
-        self._endpoint = me.endpoint
-        self._group = me.group_random
+        super().__init__(me.endpoint, me.setting, deal.split_side, deal.start)
+        self._me = me
         self._seed = Generator(deal.seed)
-        self._deal = deal
         self._index = me.setting.parties.index(me.endpoint.name)
         self._count = len(me.setting.parties)
+        self._deals = 0
+        self._common = me.group_random.child("probes")
 
-    def constant(self, value: int) -> Ring:
-        return Ring.constant(value if self._index == 0 else 0)
+    def public(self, value: Ring) -> Ring:
+        return value if self._index == 0 else Ring.zeros(value.shape)
 
-    async def multiply(self, x: Ring, y: Ring, product: Bilinear) -> Ring:
-        """With d = x + a and e = y + b open, [x∘y] = d∘[y] − [a]∘e + [a∘b]."""
-        (cut,) = x.shape
-        both = Ring.concatenate([x, y])
-        mask = self._next_mask(both.shape)
-        opened = await self._open(both + mask)
-        share = product(opened[:cut], y) - product(mask[:cut], opened[cut:])
-        return share + await self._dealt(share.shape)
+    def normal(self, rows: int, columns: int, *, secret: bool) -> Floats:
+        drawn = (self._me.random if secret else self._common).normal(rows * columns)
+        self.endpoint.record("secret", "probe", drawn)
+        return drawn.reshape(rows, columns)
 
-    async def square(self, x: Ring, triangle: Triangle) -> Ring:
-        """With D = X + A open and Y = D·[X − A], [2X²] = Y + Yᵀ + [2A²]."""
-        mask = self._next_mask(x.shape)
-        opened = await self._open(x + mask)
-        share = triangle.fold(triangle.unpack(opened) @ triangle.unpack(x - mask))
-        return share + await self._dealt(x.shape)
+    async def bound(self, block: Block) -> float:
+        return await self._me.sums.bound(block.squared_norm)
 
-    async def gram(self, pieces: Iterable[Ring], triangle: Triangle) -> Ring:
-        """[2MᵀM] from this party's columns of M, given in pieces of rows. As for `square`.
+    async def gram(self, block: Block, weight: float) -> Ring:
+        """With Dᵢ = Aᵢ + Rᵢ open to the others, AᵢᵀAⱼ = AᵢᵀDⱼ − DᵢᵀRⱼ + RᵢᵀRⱼ for i < j.
 
-        A party's share of the mask is zero outside its own columns, so it sends only those, and
-        Trent sets them side by side. One pad, as wide as M, covers them all.
+        Party i takes the first term, party j the second, and Trent deals the third. One pad, as
+        wide as M, covers every party's columns. Each party works out its own AᵢᵀAᵢ in the clear.
         """
-        start, side = self._deal.start, triangle.side
-        total = Ring.zeros((side, 1))
-        for own in pieces:
-            mask = self._next_mask(own.shape)
-            pad = self._pad_term(0, (own.shape[0], side))
-            await self._send(own + mask + pad[start : start + own.shape[1]])
-            opened = await self._receive(pad)
-            total += opened.T @ (own - mask)
-        return triangle.fold(total.placed(start, side)) + await self._dealt((triangle.size,))
+        side, width = self.triangle.side, block.shape[1]
+        start, stop = self.start, self.start + width
+        inside, after = np.zeros((width, width)), Ring.zeros((width, side - stop))
+        before = Ring.zeros((start, width))
+        for piece in _even_pieces(block, piece_heights(block.shape[0], side)):
+            scaled = piece * math.sqrt(weight)
+            own, mask = Ring.encode(scaled, FRACTION), self._next_mask(piece.shape)
+            pad = self._pad_term(0, (len(piece), side))
+            await self._send(own + mask + pad[start:stop])
+            others = await self._receive(Ring.concatenate([pad[:start], pad[stop:]]))
+            inside += scaled.T @ scaled
+            after += Factor(own.T, short=True) @ others[start:]
+            before -= others[:start].T @ mask
+        words = np.zeros((2, side, side), np.uint64)
+        words[:, :start, start:stop], words[:, start:stop, stop:] = before.words, after.words
+        words[:, start:stop, start:stop] = Ring.encode(inside, 2 * FRACTION).words
+        return await self._settle(self.triangle.upper(Ring(words)))
 
-    async def truncate(self, x: Ring, bits: int) -> Ring:
-        opened = await self._open(x + self._next_mask(x.shape))
+    async def _hide(self, x: Ring) -> Masked:
+        mask = self._next_mask(x.shape)
+        return Masked(mask, await self._open(x + mask), x)
+
+    def term(self, product: Bilinear, x: Masked, y: Masked) -> Ring:
+        """With d = x + a and e = y + b open, [x∘y] = d∘[y] − [a]∘e + [a∘b]."""
+        return product(x.opened, y.share) - product(x.mask, y.opened)
+
+    def gram_term(self, x: Masked) -> Ring:
+        """With D = X + A open and Y = Dᵀ·[X − A], [2XᵀX] = Y + Yᵀ + [2AᵀA]."""
+        term: Ring = x.opened.T @ (x.share - x.mask)
+        return term
+
+    async def _settle(self, terms: Ring) -> Ring:
+        return terms + await self._dealt(terms.shape)
+
+    async def _truncate(self, x: Ring, bits: int) -> Ring:
+        opened = (await self._hide(x)).opened
         hints = await self._dealt((2, *x.shape))
         return truncation.finish(opened, hints, bits, first=self._index == 0)
 
+    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
+        """Trent shares the table turned by his mask, so the opened number is the index."""
+        opened = (await self._hide(x)).opened.integer()
+        places = [(opened >> shift) % table.shape[1] for shift in shifts]
+        return Ring((await self._dealt(table.shape)).words[:, range(len(table)), places])
+
     async def reveal(self, x: Ring) -> Ring:
-        self._endpoint.next_round()
-        return await self._open(x, "revealed")
+        self.endpoint.next_round()
+        return (await self._open(x.reshape(-1), "revealed")).reshape(*x.shape)
+
+    async def reveal_own(self, x: Ring, width: int) -> Ring:
+        cover = Ring.random((*x.shape[:-1], width), self._me.random, f"cover {self.endpoint.round}")
+        self.endpoint.record("secret", "cover", cover.words)
+        covered = await self.reveal(x + cover.placed(self.start, x.shape[-1]))
+        return covered[self.start : self.start + width] - cover
+
+    async def announce(self, verdict: bool) -> bool:
+        self.endpoint.record("output", "decision", verdict)
+        await self.endpoint.send(TRENT, "decision", Verdict(verdict))
+        return verdict
 
     def _next_mask(self, shape: Shape) -> Ring:
-        self._endpoint.next_round()
-        return messages.mask_share(self._seed, self._endpoint.round, shape)
+        self.endpoint.next_round()
+        return messages.mask_share(self._seed, self.endpoint.round, shape)
 
     def _pad_term(self, index: int, shape: Shape) -> Ring:
-        return messages.pad_term(self._group, self._endpoint.round, index, shape)
+        return messages.pad_term(self._me.group_random, self.endpoint.round, index, shape)
 
     async def _open(self, share: Ring, kind: str = "opened") -> Ring:
         """The sum of all parties' shares. Trent adds them up, and sees only pads."""
         indices = {0, self._index, self._index + 1, self._count}
         terms = {index: self._pad_term(index, share.shape) for index in indices}
-        await self._send(share + terms[self._index] - terms[self._index + 1])
-        return await self._receive(terms[0] - terms[self._count], kind)
+        share, pads = (
+            share + terms[self._index] - terms[self._index + 1],
+            terms[0] - terms[self._count],
+        )
+        del terms  # they may be large, and the answer takes a while
+        await self._send(share)
+        return await self._receive(pads, kind)
 
     async def _send(self, padded: Ring) -> None:
-        await self._endpoint.send(TRENT, "padded", Array.of(padded.words))
+        await self.endpoint.send(TRENT, "padded", Array.of(padded.words))
 
     async def _receive(self, pads: Ring, kind: str = "opened") -> Ring:
-        reply = await self._endpoint.receive(
+        reply = await self.endpoint.receive(
             TRENT, "padded_sum", Array, messages.ring_of(pads.shape)
         )
         opened = Ring(reply.array) - pads
-        self._endpoint.record("decrypted", kind, opened.words)
+        self.endpoint.record("decrypted", kind, opened.words)
         return opened
 
     async def _dealt(self, shape: Shape) -> Ring:
-        """The last party's share of a dealt product is sent to it; the others' come from seeds."""
+        """The last party's share of what Trent deals is sent to it; the others' come from seeds."""
+        self._deals += 1
         if self._index < self._count - 1:
-            return messages.product_share(self._seed, self._endpoint.round, shape)
-        message = await self._endpoint.receive(TRENT, "correction", Array, messages.ring_of(shape))
+            return messages.dealt_share(self._seed, self._deals, shape)
+        message = await self.endpoint.receive(TRENT, "correction", Array, messages.ring_of(shape))
         return Ring(message.array)
+
+
+def _even_pieces(block: Block, heights: Iterator[int]) -> Iterator[Floats]:
+    """The block's rows, cut as every party cuts them."""
+    pieces, spare = block.rows(), np.zeros((0, block.shape[1]))
+    for height in heights:
+        while len(spare) < height:
+            spare = np.vstack([spare, next(pieces)]) if len(spare) else next(pieces)
+        yield np.ascontiguousarray(spare[:height])
+        spare = spare[height:]

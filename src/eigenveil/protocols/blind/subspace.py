@@ -1,0 +1,231 @@
+"""The span of the top m eigenvectors of the shared matrix S, by one block iteration on shares.
+
+    Y ← (S − μ/2)·X − (μ/4)²·X₋₁       Chebyshev's recurrence, which damps all that lies in [0, μ]
+    X ← Y·W,  X₋₁ ← X·W                 with W ≈ (YᵀY + (μ/4)²)^(−1/2), so the columns stay apart
+
+After each stage of such passes, T = XᵀSX and its projector P on the top m give the span X·P, a
+verdict on it, and a better μ: the mean of T's other eigenvalues. Only the verdicts are opened.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from operator import matmul
+
+import numpy as np
+
+from eigenveil import limits
+from eigenveil.crypto.ring import Factor, Ring
+from eigenveil.crypto.triangle import Triangle
+from eigenveil.protocols.blind import scalars
+from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, inner
+from eigenveil.protocols.blind.small_matrices import PROJECTOR_FRACTION, projector, whitener
+from eigenveil.scenario import ProtocolOptions
+
+_GRAM_FRACTION = 48
+_W_FRACTION = 34
+"""Any W keeps the span, so it needs few digits. It can be as large as 2²⁹."""
+_FINE_FRACTION = 56
+_SHARP = 2.0**-36
+"""How nearly X·P must be a projection of rank m."""
+_MARGIN = 2.0**-8
+"""The residual must be this share of the tolerance, since it is measured against T's trace."""
+
+
+def block_width(components: int, side: int) -> int:
+    """Spare columns speed up the last component. Where they would fill the side, take it whole."""
+    width = components + max(components, 5)
+    return width if 2 * width <= side else side
+
+
+def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
+    """The passes in each stage. The first stage only finds μ.
+
+    Chebyshev's recurrence does in about √n passes what n plain steps do, and `squarings` stands
+    for 2^squarings of those. Where squaring is possible, it takes over before that.
+    """
+    most = 2 ** (options.squarings / 2 + 1)
+    if side <= limits.SQUARED_SIDE and options.method == "auto":
+        most = min(most, side / 4)
+    first, second = (4, 12) if options.components == 1 else (5, 18)
+    yield from (first, second)
+    done = first + second
+    while done < most:
+        yield (length := max(12, done // 2))
+        done += length
+
+
+@dataclass
+class _Ritz:
+    """T for an orthonormal X, the whole number f with f·trace(T) near 2, and the projector."""
+
+    t: Ring
+    factor: Ring
+    p: Ring
+
+
+async def top_span(
+    arithmetic: Arithmetic, s: Ring, rank: int, on_share: Callable[[float], None]
+) -> Masked | None:
+    """Z for which ZZᵀ projects on the span. None if it did not settle, or has no clear edge."""
+    side, options = arithmetic.triangle.side, arithmetic.setting.protocol
+    width, steps = block_width(rank, side), 12 + 3 * options.squarings
+    if width == side:
+        p = (await _ritz(arithmetic, s, arithmetic.triangle, rank, steps)).p
+        (masked,) = await arithmetic.hide(*await arithmetic.truncate(1, p))
+        masked = masked.map(arithmetic.triangle.unpack)
+        return (
+            masked
+            if await _is_sharp(arithmetic, masked, arithmetic.triangle.trace(p), rank)
+            else None
+        )
+
+    (matrix,) = await arithmetic.hide(s)
+    del s
+    iteration = _Iteration(arithmetic, matrix.on_the_left(arithmetic.triangle.unpack), rank, width)
+    del matrix
+    triangle = Triangle(width)
+    for number, passes in enumerate(stages(options, side)):
+        for done in range(passes):
+            await iteration.advance()
+            on_share(1 - 0.6 ** (number + done / passes))
+        x, image = await iteration.orthonormal(fine=number > 0)
+        doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))
+        (t,) = await arithmetic.finish(FRACTION + 1, doubled)
+        ritz = await _ritz(arithmetic, t, triangle, rank, steps if number else 0)
+        hidden = await arithmetic.hide(ritz.t, ritz.p)
+        t_masked, p_masked = (each.map(triangle.unpack) for each in hidden)
+        if number:
+            z, settled = await _settled(arithmetic, x, image, t_masked, p_masked, ritz.factor, rank)
+            if settled:
+                return z if await _is_sharp(arithmetic, z, triangle.trace(ritz.p), rank) else None
+        rest = (triangle.trace(t) << PROJECTOR_FRACTION) - arithmetic.term(
+            inner, t_masked, p_masked
+        )
+        (rest,) = await arithmetic.finish(PROJECTOR_FRACTION, rest)
+        await iteration.damp(
+            (await arithmetic.truncate(32, rest.times(2**30 // (width - rank))))[0]
+        )
+    return None
+
+
+class _Iteration:
+    def __init__(self, arithmetic: Arithmetic, matrix: Masked, rank: int, width: int) -> None:
+        self._arithmetic, self._side = arithmetic, arithmetic.triangle.side
+        self._matrix = matrix.on_the_left(Factor)
+        start = arithmetic.normal(self._side, width, secret=False) / (2 * math.sqrt(self._side))
+        self._x = arithmetic.public(Ring.encode(start, FRACTION))
+        self._identity = Ring.signed(np.eye(width, dtype=np.int64))
+        # One component may let the weaker columns fade. Several must survive beside the strongest.
+        self._weakest = 0.08 if rank == 1 else 5e-4
+        self._quarter: Ring | None = None
+        self._damping: tuple[Masked, Masked, Ring] | None = None
+        """μ/4 and its square, masked, and that square's share."""
+        self._before: tuple[Masked, Ring] | None = None
+        """The last X, and (μ/4)²·W."""
+
+    async def damp(self, quarter: Ring) -> None:
+        """Raise μ/4. Columns that μ damps lower the next estimate, so it never goes down."""
+        arithmetic = self._arithmetic
+        if self._quarter is not None:
+            quarter = await scalars.larger(arithmetic, self._quarter, quarter, 2.0**30)
+        (square,) = await arithmetic.truncate(FRACTION, await arithmetic.multiply(quarter, quarter))
+        masked, masked_square = await arithmetic.hide(quarter, square)
+        self._quarter, self._damping = quarter, (masked, masked_square, square)
+
+    async def advance(self) -> None:
+        arithmetic, term = self._arithmetic, self._arithmetic.term
+        x, *tail = await arithmetic.hide(self._x, *(self._before or ())[1:])
+        terms = term(matmul, self._matrix, x)
+        if self._damping:
+            terms -= term(Ring.__mul__, x, self._damping[0]) << 1
+        if self._before:
+            terms -= term(matmul, self._before[0], tail[0])
+        (y,) = await arithmetic.hide(*await arithmetic.finish(FRACTION, terms))
+
+        half = arithmetic.gram_term(y)
+        (gram,) = await arithmetic.settle(half + half.T)
+        if self._damping:
+            gram += self._identity * (self._damping[2] << FRACTION + 1)
+        top = 2 * FRACTION + 5  # for a trace of 16, so that f is seldom as coarse as 1 or 2
+        trace = inner(gram, self._identity)
+        f, f_squared = await scalars.magnifier(arithmetic, trace, top, 2**10 * self._side**2, 2)
+        scaled = await arithmetic.multiply(gram, f_squared)
+        (gram,) = await arithmetic.truncate(top - _GRAM_FRACTION, scaled)
+        w = await whitener(arithmetic, gram, _GRAM_FRACTION, f << _W_FRACTION, self._weakest, 0.6)
+
+        (masked,) = await arithmetic.hide(w)
+        products = [term(matmul, y, masked)]
+        if self._damping:
+            products.append(term(Ring.__mul__, masked, self._damping[1]))
+        self._x, *scaled_w = await arithmetic.finish(_W_FRACTION + 2, *products)
+        self._before = (x, scaled_w[0]) if scaled_w else None
+
+    async def orthonormal(self, *, fine: bool) -> tuple[Masked, Ring]:
+        """An orthonormal X with the block's span, and S·X."""
+        arithmetic, x = self._arithmetic, self._x
+        schedules = [(_GRAM_FRACTION, 0.01, 1 - 1e-9), (_FINE_FRACTION, 1 - 1e-6, 1 - 1e-15)]
+        for fraction, low, until in schedules if fine else [(_GRAM_FRACTION, 0.1, 1 - 1e-3)]:
+            (masked,) = await arithmetic.hide(x)
+            half = arithmetic.gram_term(masked)
+            (gram,) = await arithmetic.finish(2 * FRACTION + 1 - fraction, half + half.T)
+            one = arithmetic.constant(1 << fraction)
+            (w,) = await arithmetic.hide(
+                await whitener(arithmetic, gram, fraction, one, low, until)
+            )
+            (x,) = await arithmetic.finish(fraction, arithmetic.term(matmul, masked, w))
+        (masked,) = await arithmetic.hide(x)
+        (image,) = await arithmetic.finish(FRACTION, arithmetic.term(matmul, self._matrix, masked))
+        return masked, image
+
+
+async def _ritz(
+    arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, steps: int
+) -> _Ritz:
+    """With no `steps`, P is only good enough to find μ."""
+    span = 8 * arithmetic.triangle.side
+    factor, _ = await scalars.magnifier(arithmetic, triangle.trace(t), PROJECTOR_FRACTION, span)
+    scaled = await arithmetic.multiply(t, factor)
+    rough = 10 + 3 * rank.bit_length()
+    return _Ritz(
+        t,
+        factor,
+        await projector(arithmetic, scaled, triangle, rank, steps or rough, 5 if steps else 2),
+    )
+
+
+async def _settled(
+    arithmetic: Arithmetic, x: Masked, image: Ring, t: Masked, p: Masked, factor: Ring, rank: int
+) -> tuple[Masked, bool]:
+    """Z = X·P, and whether (S·X − X·T)·P is within the tolerance, or down to rounding."""
+    term = arithmetic.term
+    (off,) = await arithmetic.finish(FRACTION, (image << FRACTION) - term(matmul, x, t))
+    (masked,) = await arithmetic.hide(off)
+    products = await arithmetic.finish(
+        PROJECTOR_FRACTION, term(matmul, masked, p), term(matmul, x, p)
+    )
+    residual, z, f = await arithmetic.hide(*products, factor)
+    square, f_squared = await arithmetic.settle(term(inner, residual, residual), term(inner, f, f))
+    relative = max(arithmetic.setting.protocol.tolerance * _MARGIN, 2.0**-45)
+    rounding = 2.0 ** (5 - FRACTION) * math.sqrt(arithmetic.triangle.side * rank)
+    counts = (
+        await scalars.excess(
+            arithmetic, await arithmetic.multiply(square, f_squared), _bits(relative)
+        ),
+        await scalars.excess(arithmetic, square, _bits(rounding)),
+    )
+    return z, await scalars.decide(arithmetic, await arithmetic.multiply(*counts))
+
+
+async def _is_sharp(arithmetic: Arithmetic, z: Masked, trace: Ring, rank: int) -> bool:
+    """Whether trace(P) and ‖Z‖² are both m. A tie at the cut, or too low a rank, spoils that."""
+    size = arithmetic.term(inner, z, z) - arithmetic.constant(rank << 2 * FRACTION)
+    (size,) = await arithmetic.finish(FRACTION, size)
+    gaps = Ring.concatenate([size, trace - arithmetic.constant(rank << PROJECTOR_FRACTION)])
+    square = await arithmetic.multiply(gaps, gaps, inner)
+    return await scalars.decide(arithmetic, await scalars.excess(arithmetic, square, _bits(_SHARP)))
+
+
+def _bits(size: float) -> int:
+    """Of the square of a number of this size."""
+    return 2 * FRACTION + math.floor(2 * math.log2(size))
