@@ -115,7 +115,7 @@ async def _fill(
         declared_outputs=run.manifest.declared_outputs,
         warnings=tuple(warnings),
     )
-    writing.finish(run.path, result, scores)
+    writing.finish(run.path, result, scores if len(result.components) else {})
     run.result = result
 
 
