@@ -1,8 +1,8 @@
 """The best guesses that need no transcript: the observers' own data and the declared outputs.
 
 Write O for the others' Σ AᵢAᵢᵀ. The outputs fix O·v for each component, the trace of O, the others'
-mean and, under `standardize`, the diagonal of O. Each guess meets all of those, and spreads the
-variance that is left over in its own way.
+mean and, under `standardize = true`, the diagonal of O. Each guess meets all of those, and spreads
+the variance that is left over in its own way.
 """
 
 from collections.abc import Iterable
@@ -36,7 +36,7 @@ def others_times_components(view: View) -> Floats:
 def others_trace(view: View) -> float:
     outputs, setting = view.outputs, view.setting
     total = outputs.total_variance
-    if total is None and setting.data.standardize and setting.data.center and outputs.count:
+    if total is None and setting.data.standardize is True and setting.data.center and outputs.count:
         total = (outputs.count - 1.0) * view.features
     if total is None:
         total = (
@@ -144,7 +144,8 @@ def others_pull(view: View) -> Pull:
 def _with_diagonal(view: View, guess: Floats, own: Floats, free: Floats) -> Floats:
     """The least change, away from the components, that gives the diagonal that scaling fixes."""
     data, outputs = view.setting.data, view.outputs
-    if not (data.split == "samples" and data.standardize and outputs.adjustment and outputs.count):
+    fixed = data.split == "samples" and data.standardize is True  # "binomial" follows the mean
+    if not (fixed and outputs.adjustment and outputs.count):
         return guess
     adjustment = outputs.adjustment
     offset = (adjustment.fill - adjustment.mean) * adjustment.weight

@@ -1,8 +1,15 @@
 """What the readers hand to the simulator: each party's numbers, checked and lined up."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from eigenveil.matrix.types import Matrix
+
+Alleles: TypeAlias = tuple[str, str]
+"""The allele that a variant's values count, and the other."""
+Person: TypeAlias = tuple[str, str]
+"""PLINK's family id and individual id."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,8 @@ class Holding:
     ids: tuple[str, ...] | None = None
     labels: tuple[str, ...] | None = None
     """Each row's `label_column`. It goes into this party's scores, and to no other actor."""
+    people: Mapping[str, Person] | None = None
+    """Who each of `ids` is, if the data came from a .bed file."""
 
 
 @dataclass(frozen=True)
@@ -32,3 +41,5 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     named: bool = True
     """False when the feature names were made up because the data had none."""
+    alleles: Mapping[str, Alleles] | None = None
+    """For each feature that came from a .bed file."""

@@ -1,25 +1,29 @@
 """The way in: read each party's data, check it, and line it up with the others'."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from eigenveil import limits
-from eigenveil.data.alignment import matching
+from eigenveil.data.alignment import matching, variants
 from eigenveil.data.alignment.assembly import assemble, holding, report_dropped
 from eigenveil.data.alignment.value_checks import survey
-from eigenveil.data.dataset import Dataset, Holding
+from eigenveil.data.dataset import Alleles, Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key, spelling
 from eigenveil.data.formats.choose import read_file
 from eigenveil.data.formats.in_memory import read_memory
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.data.table import Source, Table, counted, quoted, quoted_list
 from eigenveil.errors import InputError
-from eigenveil.matrix.selection import slice_rows, take_columns
-from eigenveil.matrix.types import Matrix
+from eigenveil.matrix.selection import in_memory, slice_rows, take_columns
+from eigenveil.matrix.types import Indexed, Matrix
 from eigenveil.text import printable
+
+HELD_BYTES = 2**29
+"""Genotypes that take no more than this, at all parties together, are read once and kept."""
 
 
 def load_parties(
@@ -37,7 +41,15 @@ def load_parties(
     tables = {name: read_party(name) for name in sources}
     for name, spared in _wrongly_claimed(tables, options).items():
         tables[name] = read_party(name, spared)
-    return assemble(tables, options)
+    return _held_if_small(assemble(tables, options))
+
+
+def _held_if_small(dataset: Dataset) -> Dataset:
+    lazy = {n: h.values for n, h in dataset.holdings.items() if isinstance(h.values, Indexed)}
+    if sum(8 * values.shape[0] * values.shape[1] for values in lazy.values()) > HELD_BYTES:
+        return dataset
+    held = {n: replace(dataset.holdings[n], values=in_memory(v)) for n, v in lazy.items()}
+    return replace(dataset, holdings=dataset.holdings | held)
 
 
 def _wrongly_claimed(tables: Mapping[str, Table], options: DataOptions) -> dict[str, list[str]]:
@@ -81,7 +93,8 @@ def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions)
         else Holding(take_columns(values, range(start, stop)), ids, labels if number == 1 else None)
         for number, (start, stop) in enumerate(pairwise([0, *accumulate(sizes)]), 1)
     }
-    return Dataset(whole.features, holdings, whole.warnings, whole.named)
+    holdings = {name: replace(part, people=pool.people) for name, part in holdings.items()}
+    return _held_if_small(replace(whole, holdings=holdings))
 
 
 def load_rows(
@@ -101,6 +114,7 @@ def load_new_rows(
     read: ReadOptions,
     options: DataOptions,
     warn: Callable[[str], object] | None = None,
+    alleles: Mapping[str, Alleles] | None = None,
 ) -> Holding:
     """New samples over `features`, with their ids and labels if they have those columns.
 
@@ -109,6 +123,8 @@ def load_new_rows(
     only = features if named else None
     label = printable(str(data)) if isinstance(data, PathLike) else "X"
     table = _read(Source(label, "", read, options, only, spared=only or ()), data)
+    if table.genotypes:
+        variants.fit_to(table, features, alleles)
     order = matching.column_order(table, features, named, "the fitted data")
     incomplete = survey(table).incomplete
     report_dropped(table, incomplete, "")
@@ -134,5 +150,6 @@ def _read(source: Source, data: object) -> Table:
         found = f", only {quoted_list(table.present)}" if table.present else ""
         advice = f" Check drop, and for a text file delimiter and header, {source.owner}."
         raise source.error(f"it has no columns of numbers{found}.{advice if source.owner else ''}")
-    matching.check_names(table)
+    if not table.genotypes:  # their ids may repeat, which lining them up settles
+        matching.check_names(table)
     return table

@@ -1,8 +1,15 @@
 """The scenario keys that say how to read data. Light to import."""
 
-from typing import Literal
+from typing import Literal, cast
 
 import msgspec
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word in a scenario."""
+
+
+_ERROR = cast(Literal["error"], _Unsaid("error"))
 
 
 class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -25,9 +32,17 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
     split: Literal["samples", "features"] = "samples"
     center: bool = True
-    standardize: bool = False
+    standardize: bool | Literal["binomial"] = False
     id_column: str | None = None
     drop: tuple[str, ...] = ()
-    missing: Literal["error", "drop", "mean"] = "error"
+    missing: Literal["error", "drop", "mean"] = _ERROR
+    """Unless it is given, it is "mean" under `standardize = "binomial"`."""
     label_column: str | None = None
     transpose: bool = False
+    variants: Literal["same", "shared"] = "same"
+    chromosomes: Literal["autosomes", "all"] = "autosomes"
+
+    def __post_init__(self) -> None:
+        if self.missing is _ERROR:
+            missing = "mean" if self.standardize == "binomial" else "error"
+            msgspec.structs.force_setattr(self, "missing", missing)

@@ -5,11 +5,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from eigenveil import limits
+from eigenveil.data.dataset import Alleles, Person
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import EigenveilError, InputError
 from eigenveil.matrix.types import Matrix
 from eigenveil.text import byte_size, listed, printable
 
+UNKNOWN = "0"
+"""PLINK's name for an allele that nobody in a file carries."""
 _LONGEST_QUOTE = 60
 
 
@@ -109,6 +112,14 @@ class Source:
             raise self.error(f"it cannot be read as {kind}: {reason.rstrip('.')}.") from error
 
 
+@dataclass(frozen=True)
+class Genotypes:
+    """What PLINK's files say beside the calls: each column's alleles, and who each id is."""
+
+    alleles: list[Alleles]
+    people: dict[str, Person]
+
+
 @dataclass
 class Table:
     """One party's numbers as read, before they are checked and lined up with the others'."""
@@ -128,3 +139,4 @@ class Table:
     """Where a row of `values` lies in the source."""
     classes: list[str] | None = None
     """The cells of `label_column`, as text."""
+    genotypes: Genotypes | None = None

@@ -49,7 +49,7 @@ def score_file(
     if fill is None:
         warn("This run folder does not hold the columns' means, so no gap can be filled.")
         fill, data = result.mean, msgspec.structs.replace(data, missing="error")
-    holding = load_new_rows(path, result.features, _named(run), reading, data, warn=warn)
+    holding = load_new_rows(path, result.features, _named(run), reading, data, warn, result.alleles)
     adjustment = Adjustment(result.mean, np.zeros_like(fill), 1 / result.scale, fill=fill)
     scores = make_block(holding.values, adjustment, "samples").project(result.components.T)
     return Scores.of(holding, list(scores.T), reading, data)

@@ -90,6 +90,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     scale: Floats | None = None
     fill: Floats | None = None
     """What stood in for a missing value in each column, under `missing = "mean"`."""
+    alleles: dict[str, tuple[str, str]] | None = None
+    """For each variant of a .bed file, the allele that its values count, and the other."""
     eigenvector: Floats | None = None
     privacy: Privacy | None = None
     dither: Dither | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from eigenveil.data.dataset import Holding
+from eigenveil.data.dataset import Holding, Person
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, scores_path
@@ -24,13 +24,17 @@ class Scores:
 
     text: Sequence[tuple[str, Sequence[str]]]
     columns: Sequence[Floats]
+    people: Sequence[Person] = ()
+    """Each row's ids in PLINK's files, if it came from a .bed."""
 
     @classmethod
     def of(
         cls, holding: Holding, columns: Sequence[Floats], read: ReadOptions, data: DataOptions
     ) -> Self:
         text = [(data.id_column or "id", holding.ids), (label_heading(read, data), holding.labels)]
-        return cls([(heading, cells) for heading, cells in text if cells is not None], columns)
+        known = holding.people
+        people = [known.get(own, ("0", own)) for own in holding.ids or ()] if known else []
+        return cls([(name, cells) for name, cells in text if cells is not None], columns, people)
 
 
 class ScoredRow(NamedTuple):

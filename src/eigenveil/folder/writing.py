@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from eigenveil.errors import InputError
-from eigenveil.folder import run
+from eigenveil.folder import plink, run
 from eigenveil.folder.files import write_bytes, write_csv, write_record
 from eigenveil.folder.records import Manifest, Result
 from eigenveil.folder.scores import Scores, component_names, score_rows
@@ -85,6 +85,8 @@ def create(folder: Path, manifest: Manifest, scenario: str) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.chmod(0o700)
         for path in (folder / name for name in _OURS):
+            if path.name == run.SCORES:
+                plink.clear(folder)
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)
             else:
@@ -106,4 +108,5 @@ def finish(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
         write_csv(folder / run.COMPONENTS, table)
     for party, own in scores.items():
         write_csv(run.scores_path(folder, party), score_rows(own))
+    plink.write(folder, result, scores)
     write_record(folder / run.RESULT, result)

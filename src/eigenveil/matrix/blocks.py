@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.matrix.selection import dense_blocks
-from eigenveil.matrix.types import Chunked, Floats, Matrix
+from eigenveil.matrix.selection import column_pieces, dense_blocks
+from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 
 class Block(ABC):
@@ -183,6 +183,26 @@ class _Streamed(Block):
         return sum(Dense(piece).squared_norm for piece in self._pieces())
 
 
+class _EitherWay(_Streamed):
+    """A streamed block that can be read `across` its pieces too, and so is never stacked."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        pieces: Callable[[], Iterator[Floats]],
+        axis: int,
+        across: Callable[[], Iterator[Floats]],
+    ) -> None:
+        super().__init__(shape, pieces, axis)
+        self._across = across
+
+    def rows(self) -> Iterator[Floats]:
+        return self._pieces() if self._axis == 0 else self._across()
+
+    def columns(self) -> Iterator[Floats]:
+        return self._pieces() if self._axis == 1 else self._across()
+
+
 class _Factored(_Streamed):
     """A streamed block with few rows. One pass gives a k × k factor L with LLᵀ = AAᵀ."""
 
@@ -231,6 +251,10 @@ class Adjustment:
         adjusted *= self.weight
         return adjusted
 
+    def of(self, span: slice) -> "Adjustment":
+        """For these columns alone."""
+        return Adjustment(self.mean[span], self.remainder[span], self.weight[span], self.fill[span])
+
     def undo(self, adjusted: Floats) -> Floats:
         """The rows that `apply` takes to these. A column of weight 0 comes back as `fill`."""
         rows = adjusted / np.where(self.weight, self.weight, 1) + self.remainder + self.mean
@@ -244,15 +268,30 @@ def make_block(values: Matrix, adjustment: Adjustment, split: str) -> Block:
         return Dense(adjusted.T if by_samples else adjusted)
     if not isinstance(values, Chunked):
         return _sparse_block(values, adjustment, by_samples=by_samples)
+    shape = values.shape[::-1]
+    few_rows = by_samples and shape[0] <= min(shape[1], limits.SQUARED_SIDE)
+    if isinstance(values, Indexed) and not few_rows:
+        return _indexed_block(values, adjustment, by_samples=by_samples)
     if not by_samples:
         return _Streamed(values.shape, lambda: map(adjustment.apply, values.chunks()), axis=0)
 
     def pieces() -> Iterator[Floats]:
         return (adjustment.apply(chunk).T for chunk in values.chunks())
 
-    shape = values.shape[::-1]
-    few_rows = shape[0] <= min(shape[1], limits.SQUARED_SIDE)
     return _Factored(shape, pieces) if few_rows else _Streamed(shape, pieces, axis=1)
+
+
+def _indexed_block(values: Indexed, adjustment: Adjustment, *, by_samples: bool) -> Block:
+    turn = np.transpose if by_samples else np.asarray
+
+    def features() -> Iterator[Floats]:
+        return (turn(adjustment.of(span).apply(piece)) for span, piece in column_pieces(values))
+
+    def samples() -> Iterator[Floats]:
+        return (turn(adjustment.apply(chunk)) for chunk in values.chunks())
+
+    shape = values.shape[::-1] if by_samples else values.shape
+    return _EitherWay(shape, features, 0 if by_samples else 1, samples)
 
 
 def _sparse_block(values: Any, adjustment: Adjustment, *, by_samples: bool) -> Block:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.matrix.selection import blocks
-from eigenveil.matrix.types import Chunked, Floats, Matrix
+from eigenveil.matrix.selection import blocks, column_pieces
+from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 CONSTANT = 2.0**-44
 """A column whose deviation is below this share of its mean varies by rounding alone."""
@@ -18,6 +18,10 @@ def column_sums(values: Matrix) -> tuple[NDArray[np.int64], Floats, Floats]:
     The pivot lies near the column's mean, so the remainder keeps digits that a large offset would
     have rounded away.
     """
+    if isinstance(values, Indexed):
+        parts = (column_sums(piece) for _, piece in column_pieces(values))
+        counts, pivot, remainder = map(np.concatenate, zip(*parts, strict=True))
+        return counts, pivot, remainder
     if isinstance(values, np.ndarray | Chunked):
         first = next(_chunks(values))
         pivot = np.nansum(first, axis=0) / np.maximum((~np.isnan(first)).sum(axis=0), 1)
@@ -29,7 +33,16 @@ def column_sums(values: Matrix) -> tuple[NDArray[np.int64], Floats, Floats]:
 
 def column_squares(values: Matrix, mean: Floats, remainder: Floats) -> Floats:
     """Σ (x − mean − remainder)² down each column."""
+    if isinstance(values, Indexed):
+        pieces = column_pieces(values)
+        return np.concatenate([column_squares(x, mean[c], remainder[c]) for c, x in pieces])
     return _deviations(values, mean, 2, remainder)[1]
+
+
+def binomial_deviation(mean: Floats) -> Floats:
+    """√(2p(1 − p)) for p half the mean, and 0 where only one allele occurs."""
+    variance = mean * (2 - mean) / 2
+    return np.sqrt(np.where(variance > CONSTANT, variance, 0.0))
 
 
 def _deviations(

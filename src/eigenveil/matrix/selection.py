@@ -1,12 +1,12 @@
 """Selecting from a matrix, be it dense, sparse or chunked. Chunked selections are lazy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.matrix.types import Chunked, Floats, Matrix
+from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -16,6 +16,34 @@ CHUNK_BYTES = 2**24
 def chunk_rows(columns: int) -> int:
     """How many rows of this width make one chunk."""
     return max(1, CHUNK_BYTES // (8 * max(1, columns)))
+
+
+def indexed(shape: tuple[int, int], read: Callable[[Indices, Indices], Floats]) -> Indexed:
+    def chunks() -> Iterator[Floats]:
+        step, columns = chunk_rows(shape[1]), np.arange(shape[1])
+        for start in range(0, shape[0], step):
+            yield read(np.arange(start, min(start + step, shape[0])), columns)
+
+    return Indexed(shape, chunks, read)
+
+
+def column_pieces(values: Indexed) -> Iterator[tuple[slice, Floats]]:
+    """Consecutive blocks of whole columns, each with its place."""
+    step, rows = chunk_rows(values.shape[0]), np.arange(values.shape[0])
+    for start in range(0, values.shape[1], step):
+        stop = min(start + step, values.shape[1])
+        yield slice(start, stop), values.read(rows, np.arange(start, stop))
+
+
+def in_memory(values: Indexed) -> Floats:
+    whole = np.empty(values.shape)
+    for span, piece in column_pieces(values):
+        whole[:, span] = piece
+    return whole
+
+
+def _take_rows(values: Indexed, kept: Indices) -> Indexed:
+    return indexed((len(kept), values.shape[1]), lambda rows, c: values.read(kept[rows], c))
 
 
 def blocks(values: Floats | Chunked) -> Iterator[tuple[int, Floats]]:
@@ -51,6 +79,9 @@ def take_columns(values: Matrix, order: Sequence[int]) -> Matrix:
     wanted = list(order)
     if wanted == list(range(values.shape[1])):
         return values
+    if isinstance(values, Indexed):
+        kept = np.array(wanted, np.intp)
+        return indexed((values.shape[0], len(kept)), lambda rows, c: values.read(rows, kept[c]))
     if isinstance(values, Chunked):
         shape = (values.shape[0], len(wanted))
         return Chunked(shape, lambda: (block.take(wanted, axis=1) for block in values.chunks()))
@@ -60,7 +91,9 @@ def take_columns(values: Matrix, order: Sequence[int]) -> Matrix:
 
 
 def reorder_rows(values: Matrix, order: Indices) -> Matrix:
-    """The rows in another order, which a chunked matrix cannot give."""
+    """The rows in another order, which a chunked matrix cannot give unless it is indexed."""
+    if isinstance(values, Indexed):
+        return _take_rows(values, order)
     if isinstance(values, Chunked):
         raise TypeError("a chunked matrix can only be read in order")
     return values[order]
@@ -70,8 +103,8 @@ def drop_rows(values: Matrix, dropped: Indices) -> Matrix:
     """All rows but the `dropped` ones, which are sorted and distinct."""
     if not len(dropped):
         return values
-    if not isinstance(values, Chunked):
-        return values[np.delete(np.arange(values.shape[0]), dropped)]
+    if isinstance(values, Indexed) or not isinstance(values, Chunked):
+        return reorder_rows(values, np.delete(np.arange(values.shape[0]), dropped))
 
     def chunks() -> Iterator[Floats]:
         for start, block in blocks(values):
@@ -84,6 +117,8 @@ def drop_rows(values: Matrix, dropped: Indices) -> Matrix:
 
 def slice_rows(values: Matrix, first: int, stop: int) -> Matrix:
     """The rows from `first` up to `stop`."""
+    if isinstance(values, Indexed):
+        return _take_rows(values, np.arange(first, stop))
     if not isinstance(values, Chunked):
         return values[first:stop]
 

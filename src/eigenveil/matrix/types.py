@@ -1,4 +1,4 @@
-"""The three forms that a party's numbers take."""
+"""The forms that a party's numbers take."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,6 +19,14 @@ class Chunked:
 
     shape: tuple[int, int]
     chunks: Callable[[], Iterator[Floats]]
+
+
+@dataclass(frozen=True)
+class Indexed(Chunked):
+    """A chunked matrix that gives any rows and columns, and whole columns most cheaply."""
+
+    read: Callable[[NDArray[np.intp], NDArray[np.intp]], Floats]
+    """A new array of these rows and columns."""
 
 
 Matrix: TypeAlias = "Floats | csr_array[np.float64] | Chunked"

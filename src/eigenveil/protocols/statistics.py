@@ -17,7 +17,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment
-from eigenveil.matrix.moments import CONSTANT, column_squares, column_sums
+from eigenveil.matrix.moments import CONSTANT, binomial_deviation, column_squares, column_sums
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
@@ -53,7 +53,7 @@ class OwnStatistics(ABC):
 
 
 def needs_mean(data: DataOptions) -> bool:
-    return data.center or data.standardize or data.missing == "mean"
+    return data.center or bool(data.standardize) or data.missing == "mean"
 
 
 async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics:
@@ -73,10 +73,13 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
         if setting.data.missing == "mean":
             counts = await pooled("present", own_counts, COUNTS)
         mean, remainder = _means(await pooled("sum", totals, TOTALS), counts)
-    if setting.data.standardize:
+    if setting.data.standardize == "binomial":
+        deviation = binomial_deviation(mean)
+    elif setting.data.standardize:
         own_squares = SQUARES.encode(column_squares(values, mean, remainder).tolist())
         squares = np.array(SQUARES.decode(await pooled("squares", own_squares, SQUARES)))
         deviation = np.sqrt(squares / max(count - 1, 1))
+    if setting.data.standardize:
         varies = deviation > CONSTANT * np.abs(mean)
         scale = np.where(varies, deviation, 1.0)
         weight = varies / scale
@@ -94,7 +97,7 @@ async def serve(setting: Setting, sums: TrentSums) -> None:
         await sums.total("present", setting.shared_side, COUNTS)
     if needs_mean(setting.data):
         await sums.total("sum", setting.shared_side, TOTALS)
-    if setting.data.standardize:
+    if setting.data.standardize is True:
         await sums.total("squares", setting.shared_side, SQUARES)
 
 

@@ -44,6 +44,8 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     }
     if plan.scenario.data.missing == "mean":
         fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
+    if alleles := plan.dataset.alleles:
+        fields["alleles"] = {name: alleles[name] for name in features if name in alleles}
     total = first.total_variance
     if first.statistics.matrix:  # noise can leave the trace short of the eigenvalues
         total = max(total or 0.0, sum(component.eigenvalue or 0.0 for component in found))
@@ -66,7 +68,9 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
         scores[name] = Scores.of(holding, columns, plan.read_options(name), plan.scenario.data)
 
     weights = np.concatenate([r.statistics.adjustment.weight for r in holders])
-    warnings = list(_about_columns(features, weights))
+    warnings = list(_about_columns(features, weights, plan.scenario.data.standardize == "binomial"))
+    if alleles and "eigenvalues" not in fields:
+        warnings.append("PLINK's files were not written: they need the withheld eigenvalues.")
     if not shortfall:
         sides = min(len(features), first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
@@ -95,9 +99,14 @@ def _completed(loadings: list[Floats], missing: int, side: int) -> list[Floats]:
     return loadings
 
 
-def _about_columns(features: Sequence[str], weights: Floats) -> Iterator[str]:
+def _about_columns(features: Sequence[str], weights: Floats, binomial: bool) -> Iterator[str]:
     constant = [repr(name) for name, weight in zip(features, weights, strict=True) if not weight]
-    if constant:
+    if constant and binomial:
+        yield (
+            f"Only one allele, or no call, at {len(constant):,} of the variants, so left at zero: "
+            f"{listed(constant)}."
+        )
+    elif constant:
         yield f"Constant or nearly constant, so left at zero by standardize: {listed(constant)}."
 
 

@@ -1,11 +1,12 @@
 """From the parties' tables to one data set: stacked by samples, or joined by features."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.data.alignment import matching
+from eigenveil.data.alignment import matching, variants
 from eigenveil.data.alignment.joined_names import joined_names
 from eigenveil.data.alignment.lookalikes import warn_of_lookalikes
 from eigenveil.data.alignment.value_checks import check_magnitudes, survey
@@ -22,6 +23,7 @@ from eigenveil.text import listed
 def assemble(tables: dict[str, Table], options: DataOptions) -> Dataset:
     ordered = list(tables.values())
     _check_named_columns(ordered, options)
+    alleles = variants.line_up(ordered, options)
     lined_up = _stack(ordered) if options.split == "samples" else _join(tables)
     features, named, holdings, largest = lined_up
     label = listed(dict.fromkeys(table.source.label for table in ordered), most=3)
@@ -32,11 +34,15 @@ def assemble(tables: dict[str, Table], options: DataOptions) -> Dataset:
             f"{label}: together they are past the limit of {limits.ROWS:,} rows or "
             f"{limits.COLUMNS:,} columns."
         )
-    check_magnitudes(features, largest, options.standardize, label)
-    for table in ordered:
-        warn_of_lookalikes(table)
+    check_magnitudes(features, largest, options.standardize is True, label)
+    for index, table in enumerate(ordered):
+        if table.genotypes:
+            holdings[index] = replace(holdings[index], people=table.genotypes.people)
+        else:
+            warn_of_lookalikes(table)
     warnings = dict.fromkeys(text for table in ordered for text in table.source.warnings)
-    return Dataset(tuple(features), dict(zip(tables, holdings, strict=True)), (*warnings,), named)
+    by_party = dict(zip(tables, holdings, strict=True))
+    return Dataset(tuple(features), by_party, (*warnings,), named, alleles or None)
 
 
 def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:

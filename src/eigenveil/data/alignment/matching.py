@@ -8,7 +8,7 @@ import numpy as np
 from eigenveil.data.detection.column_roles import name_key, nearest, spelling
 from eigenveil.data.table import Table, counted, quoted, quoted_list
 from eigenveil.matrix.selection import Indices
-from eigenveil.matrix.types import Chunked
+from eigenveil.matrix.types import Chunked, Indexed
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
@@ -120,7 +120,7 @@ def row_orders(tables: Sequence[Table]) -> list[Indices | None]:
         for table in tables[1:]:
             _check_positions(table, tables[0])
         return [None] * len(tables)
-    lead = next((table for table in tables if isinstance(table.values, Chunked)), tables[0])
+    lead = next((table for table in tables if _fixed_order(table)), tables[0])
     wanted = _id_positions(lead)
     orders: list[Indices | None] = []
     for table in tables:
@@ -129,13 +129,17 @@ def row_orders(tables: Sequence[Table]) -> list[Indices | None]:
             raise table.source.error(_id_mismatch(positions, wanted, lead.source.label))
         order = np.fromiter(map(positions.__getitem__, wanted), np.intp, len(wanted))
         in_order = bool((np.diff(order) > 0).all())
-        if not in_order and isinstance(table.values, Chunked):
+        if not in_order and _fixed_order(table):
             raise table.source.error(
                 f"its rows are in another order than those of {lead.source.label}, and data that "
                 "is read in chunks cannot be reordered. Sort both by their id column."
             )
         orders.append(None if in_order else order)
     return orders
+
+
+def _fixed_order(table: Table) -> bool:
+    return isinstance(table.values, Chunked) and not isinstance(table.values, Indexed)
 
 
 def _id_positions(table: Table) -> dict[str, int]:
@@ -147,7 +151,7 @@ def _id_positions(table: Table) -> dict[str, int]:
             f"{lack} to match its rows by. {nearest(wanted or 'id', table.present)} "
             f"Set id_column {source.owner}."
         )
-    where = f"column {quoted(source.id_column)}"
+    where = "in its .fam" if table.genotypes else f"column {quoted(source.id_column)}"
     positions: dict[str, int] = {}
     for row, label in enumerate(table.ids):
         if not label:

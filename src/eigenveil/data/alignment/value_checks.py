@@ -26,6 +26,9 @@ class Survey:
 def survey(table: Table) -> Survey:
     """Refuse a value out of range, or a missing one unless the scenario says what to do."""
     values = table.values
+    if table.genotypes and table.source.options.missing == "mean":
+        # A .bed can hold nothing out of range, and a variant with no calls stays at zero.
+        return Survey(np.full(values.shape[1], 2.0), np.empty(0, dtype=np.intp))
     if isinstance(values, np.ndarray | Chunked):
         return _survey_dense(table, values)
 
@@ -34,7 +37,7 @@ def survey(table: Table) -> Survey:
         return row, int(values.indices[entry]), float(values.data[entry])
 
     magnitudes = np.abs(values.data)
-    if (faulty := _faults(table, magnitudes)).any():
+    if (faulty := _faults(table, values.data, magnitudes)).any():
         raise _refusal(table, *cell(int(faulty.argmax())))
     gaps = np.isnan(magnitudes)
     incomplete = np.empty(0, dtype=np.intp)
@@ -54,7 +57,7 @@ def _survey_dense(table: Table, values: Floats | Chunked) -> Survey:
     incomplete = [np.empty(0, dtype=np.intp)]
     for start, block in blocks(values):
         magnitudes = np.abs(block)
-        if (faulty := _faults(table, magnitudes)).any():
+        if (faulty := _faults(table, block, magnitudes)).any():
             row, column = divmod(int(faulty.argmax()), block.shape[1])
             raise _refusal(table, start + row, column, float(block[row, column]))
         if table.source.options.missing == "drop":
@@ -73,10 +76,11 @@ def _survey_dense(table: Table, values: Floats | Chunked) -> Survey:
     return Survey(largest, np.concatenate(incomplete))
 
 
-def _faults(table: Table, magnitudes: Floats) -> NDArray[np.bool_]:
-    if table.source.options.missing == "error":
-        return ~(magnitudes <= limits.LARGEST_MAGNITUDE)
-    return magnitudes > limits.LARGEST_MAGNITUDE
+def _faults(table: Table, values: Floats, magnitudes: Floats) -> NDArray[np.bool_]:
+    options, limit = table.source.options, limits.LARGEST_MAGNITUDE
+    if options.standardize == "binomial":
+        magnitudes, limit = np.abs(values - 1), 1
+    return ~(magnitudes <= limit) if options.missing == "error" else magnitudes > limit
 
 
 def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
@@ -87,6 +91,11 @@ def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
         if table.source.owner:
             cause += f', set missing = "drop" or missing = "mean" under [data], or {advice}'
         cause += "."
+    elif table.source.options.standardize == "binomial":
+        cause = (
+            f'{value!r} is out of range: standardize = "binomial" is for counts of an allele, '
+            f"from 0 to 2. Correct it (a missing call should be empty), or {advice}."
+        )
     else:
         cause = (
             f"{value!r} is out of range: the largest magnitude allowed is "

@@ -49,6 +49,12 @@ def _read(source: Source, path: Path) -> Table:
         from eigenveil.data.formats.parquet import read_parquet
 
         return read_parquet(source, path)
+    if head.startswith(b"\x6c\x1b") or (
+        path.suffix == ".bed" and path.with_suffix(".bim").exists()
+    ):
+        from eigenveil.data.formats.plink import read_bed
+
+        return read_bed(source, path)
     if head.startswith(b"\x93NUMPY"):
         from eigenveil.data.formats.numpy_files import read_npy
 

@@ -11,6 +11,7 @@ from eigenveil.crypto.gaussian import discrete_gaussian
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.matrix.blocks import Adjustment
+from eigenveil.matrix.moments import binomial_deviation
 from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols import release
@@ -72,7 +73,7 @@ class _Sums:
 
 async def learn(values: Matrix, setting: Setting, sums: PartySums, random: Generator) -> Statistics:
     low, high = np.array(setting.bounds).T
-    box = Box(low, high, equal_ranges=setting.data.standardize)
+    box = Box(low, high, equal_ranges=bool(setting.data.standardize))
     noisy = _Sums(values, box, setting, sums, random)
     (count,) = await sums.integers("count", [values.shape[0]], COUNTS)
 
@@ -98,7 +99,14 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums, random: Gener
     matrix[moments.upper] = matrix.T[moments.upper] = await noisy.total(moments)
     units = box.unit / moments.gain
     centre = box.middle + mean * box.unit
-    return _statistics(setting, count, centre, matrix, units, noisy.noise(moments), mean_noise)
+    noise, scale = noisy.noise(moments), np.ones(len(low))
+    # Dividing by less than the noise would only magnify it.
+    if setting.data.standardize == "binomial":
+        least = np.minimum(np.maximum(_CLEAR * noisy.noise(totals) * box.unit, 1) / present, 1)
+        scale = binomial_deviation(np.clip(centre, least, 2 - least))
+    elif setting.data.standardize:
+        scale = units * np.sqrt(np.maximum(np.diag(matrix), _CLEAR * noise) / max(count - 1, 1))
+    return _statistics(setting, count, centre, scale, matrix, units, noise, mean_noise)
 
 
 def _radius(edges: Floats, histogram: Floats, share: float) -> float:
@@ -115,16 +123,14 @@ def _statistics(
     setting: Setting,
     count: int,
     mean: Floats,
+    scale: Floats,
     matrix: Floats,
     units: Floats,
     noise: float,
     mean_noise: Floats,
 ) -> Statistics:
     """`matrix` is the scatter in `units`, with noise of this deviation on its diagonal."""
-    zeros, scale = np.zeros(len(mean)), np.ones(len(mean))
-    if setting.data.standardize:  # dividing by less than the noise would only magnify it
-        scale = units * np.sqrt(np.maximum(np.diag(matrix), _CLEAR * noise) / max(count - 1, 1))
-    gains = units / scale
+    zeros, gains = np.zeros(len(mean)), units / scale
     pooled = matrix * np.outer(gains, gains)
     if not setting.data.center:
         pooled += count * np.outer(mean / scale, mean / scale)

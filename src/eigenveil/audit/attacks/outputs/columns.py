@@ -128,7 +128,7 @@ def _true_columns(view: View, basis: Floats, vectors: Floats, images: Floats) ->
     mixture = np.linalg.lstsq(basis, images[:, 0])[0]
     terms = (tried * (tried @ along + 1e-300)[:, None])[sets].transpose(0, 2, 1)
     weights = np.maximum(np.linalg.solve(terms, mixture), 1e-300)
-    if view.setting.data.standardize:
+    if view.setting.data.standardize is True:
         off = np.abs(np.log(weights * variances[sets])).max(axis=1)
     else:
         squares = np.einsum("ti,ij,tj->t", tried, basis.T @ basis, tried)[sets]

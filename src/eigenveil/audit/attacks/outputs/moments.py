@@ -111,7 +111,9 @@ def _task(view: View, grid: Grid) -> _Task:
     weighted, products = grid.products(outputs.vectors, baseline.others_times_components(view))
     guess = grid.moments(scatter)
     diagonal = np.diag(guess)
-    exact = view.setting.data.standardize and np.abs(diagonal - np.rint(diagonal)).max() < 1e-3
+    exact = (
+        view.setting.data.standardize is True and np.abs(diagonal - np.rint(diagonal)).max() < 1e-3
+    )
     options = view.setting.protocol
     error = max(ROUNDING, options.tolerance / 100 * (options.name == "paper"))
     dither = view.setting.privacy.dither

@@ -31,7 +31,7 @@ def from_scores(view: View) -> Floats | None:
     if len(varies) > _MOST_COLUMNS:
         raise NotApplicableError(f"one score cannot hold a record of {len(varies):,} values")
     mean, weight = result.mean[varies], result.components[0, varies] / result.scale[varies]
-    deviations = _deviations(result, varies, view.setting.data.standardize)
+    deviations = _deviations(result, varies, view.setting.data.standardize is True)
     noise = _ROUNDING * float(np.linalg.norm(weight * (np.abs(mean) + deviations)))
     noise += view.setting.privacy.dither * float(np.linalg.norm(weight * deviations))
 
@@ -61,7 +61,7 @@ def from_scores(view: View) -> Floats | None:
 
 
 def _deviations(result: Published, varies: np.ndarray, standardized: bool) -> Floats:
-    """Of each column about the published mean. Without `standardize` it is a guess."""
+    """Of each column about the published mean. Unless it is the scale, it is a guess."""
     if standardized and result.mean.any():
         return np.asarray(result.scale[varies])
     rest = max(result.total_variance - result.eigenvalues.sum(), 0) / len(varies)
