@@ -24,7 +24,14 @@ def test_no_leak_to_any_party_any_coalition_of_parties_or_trent(split):
     audit = eigenveil.audit_run(blind_run(split, **{"protocol.components": 2}), observers)
     assert not audit.leaks
     tried = {outcome.attack for outcome in audit.finding("p1", "contributions").outcomes}
-    assert tried == {"uniformity", "reuse", "correlation with own block"}
+    assert tried == {
+        "uniformity",
+        "reuse",
+        "correlation with own block",
+        "uniformity of the deals",
+        "the declared list",
+        "scan for the truth",
+    }
 
 
 @pytest.mark.parametrize("split", SPLITS)
@@ -48,7 +55,7 @@ BROKEN = {
     "zero masks": ("mask_share", lambda seed, round, shape: Ring.zeros(shape), "p1", "uniformity"),
     "a mask used twice": (
         "mask_share",
-        lambda seed, round, shape: MASK(seed, 1 if round in (2, 3) else round, shape),
+        lambda seed, round, shape: MASK(seed, 1 if round in (2, 3, 4) else round, shape),
         "p1",
         "reuse",
     ),

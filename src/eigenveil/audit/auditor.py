@@ -9,6 +9,7 @@ from eigenveil.audit import doubts
 from eigenveil.audit.attacks import ATTACKS
 from eigenveil.audit.exhibits import exhibit
 from eigenveil.audit.findings import DEPARTED, PERSONAL, SECRETS, Attack, Audit, Exhibit, Finding
+from eigenveil.audit.formats import FORMATS
 from eigenveil.audit.inquiry import Result, inquire
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import Published, View
@@ -24,7 +25,7 @@ _GRAVITY = ("not_applicable", "not_found", "implied", "leaked")
 
 def open_view(run: Run, observers: Iterable[str], attempt: int = 1) -> View:
     own = {name: Transcript(transcript_path(run.path, name)) for name in observers}
-    return View(own, len(run.manifest.features), attempt)
+    return View(own, len(run.manifest.features), attempt, format=FORMATS[run.manifest.format])
 
 
 def audit(
@@ -101,9 +102,10 @@ def _views(run: Run, names: Sequence[str], present: Mapping[str, Transcript]) ->
     """The first attempt's, and that of each later one in which an observer took part."""
     own = {name: present.get(name) or run.transcript(name) for name in names}
     features, published = len(run.manifest.features), _published(run)
-    view = View(own, features, 1, published)
+    format = FORMATS[run.manifest.format]
+    view = View(own, features, 1, published, format=format)
     yield view
-    while (view := View(own, features, view.attempt + 1, published)).observers:
+    while (view := View(own, features, view.attempt + 1, published, format=format)).observers:
         yield view
 
 

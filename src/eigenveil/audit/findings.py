@@ -72,16 +72,18 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Anomaly:
-    """An opening that should have been uniform and is not.
+    """Something that should have been uniform and is not, or should not have been revealed.
 
     `value` is the attacker's reading of what was under the mask in `round`, less what was under it
-    in round `minus` if that is given.
+    in round `minus` if that is given. With `entries`, only those places of it could be read.
     """
 
     test: str
     round: int
     value: Ring
     minus: int | None = None
+    entries: NDArray[np.intp] | None = None
+    kind: Literal["opened", "dealt", "revealed"] = "opened"
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ class Place(msgspec.Struct, frozen=True):
 class Sighting:
     """A secret that the scan saw in a view. `what` is a noun phrase, and `place` the first seen."""
 
-    secret: Literal["records", "covariance"]
+    secret: Literal["records", "covariance", "contributions"]
     what: str
     place: Place
     error: float

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from eigenveil.audit import sentences
+from eigenveil.audit import covers, sentences
 from eigenveil.audit.findings import DEPARTED, EXPOSING, Attack, Finding, Scan
 from eigenveil.audit.scan import scan
 from eigenveil.audit.scoring import score
@@ -46,6 +46,11 @@ def inquire(
             seen = _scan(view, truth)
             sightings = [sighting for sighting in seen.sightings if sighting.secret == secret]
             obstacles += map(UncheckedError, seen.skipped)
+        elif secret == "contributions" and _has_covers(view):
+            try:
+                sightings = covers.failures(view, truth)
+            except UncheckedError as error:
+                obstacles.append(error)
         if not estimates and sightings is None:
             raise obstacles[-1] if obstacles else NotApplicableError(_UNKNOWN)
         finding = score(view, truth, secret, estimates, sightings)
@@ -68,6 +73,11 @@ def inquire(
         finding, observer=list(names), untried=untried, unchecked=unchecked, scored=not unchecked
     )
     return finding, {attack.name: estimate for attack, estimate in estimates.items()}
+
+
+def _has_covers(view: View) -> bool:
+    """Trent with a party can take every cover off, however sound it is."""
+    return view.setting.protocol.name == "blind" and view.has_trent != bool(view.parties)
 
 
 def _scan(view: View, truth: Truth) -> Scan:

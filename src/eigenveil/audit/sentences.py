@@ -77,7 +77,9 @@ def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
         grouped = " grouped" * isinstance(estimate, Groups)
         return f"{finding.recovered:,} {noun}{'s' * (finding.recovered != 1)}{grouped}"
     if isinstance(estimate, Anomaly):
-        return "not uniform"
+        return "not declared" if estimate.kind == "revealed" else "not uniform"
+    if isinstance(estimate, Sighting) and finding.secret == "contributions":
+        return "not covered"
     if finding.secret in ("decoys", "membership"):
         return f"{percent(1 - error)} right"
     if error < _ROUNDING:
@@ -103,7 +105,17 @@ def _sentence(view: View, finding: Finding, estimate: Any) -> str:
     )
     if isinstance(estimate, Sighting):
         found = f"{who} saw {estimate.what} in {estimate.place}."
-        return found + f" That gives {what} {_closeness(secret, error)}." * (secret != "records")
+        return found + f" That gives {what} {_closeness(secret, error)}." * (secret == "covariance")
+    if isinstance(estimate, Anomaly) and estimate.kind == "revealed":
+        return (
+            f"{who} saw a value in the clear that is not a declared output "
+            f"(round {estimate.round}, {estimate.test})."
+        )
+    if isinstance(estimate, Anomaly) and estimate.kind == "dealt":
+        return (
+            f"{who} got a share from Trent that is not uniform (round {estimate.round}, "
+            f"{estimate.test}). Such a share can give away the mask on an opening."
+        )
     if isinstance(estimate, Anomaly):
         return (
             f"{who} saw an opening that is not uniform (round {estimate.round}, {estimate.test}), "

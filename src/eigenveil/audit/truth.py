@@ -89,9 +89,17 @@ class Truth:
         return total
 
     def unmasked(self, round: int) -> Ring | None:
-        """The shared value behind an opening of the blind protocol."""
-        party = self.setting.parties[0]
-        for event in self.of(party).events(party, "decrypted", ("opened", "revealed"), round):
-            mask = self.of(TRENT).first(TRENT, "secret", "mask", round)
-            return Ring(event.values) - (Ring.constant(0) if mask is None else Ring(mask))
-        return None
+        """The shared value behind an opening of the blind protocol, with every party's columns."""
+        first, last = (self._opened(self.setting.parties[index], round) for index in (0, -1))
+        mask = self.of(TRENT).first(TRENT, "secret", "mask", round)
+        if first is None or mask is None:
+            return first
+        if missing := mask.shape[-1] - first.shape[-1]:  # the first party's own columns
+            if last is None:
+                return None
+            first = Ring.concatenate([last[:missing], first])
+        return first - Ring(mask)
+
+    def _opened(self, party: str, round: int) -> Ring | None:
+        events = self.of(party).events(party, "decrypted", ("opened", "revealed"), round)
+        return next((Ring(event.values) for event in events), None)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
+from eigenveil.audit.formats import LATEST, Format
 from eigenveil.matrix.blocks import Adjustment, Block, make_block
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols.dither import dithered
@@ -70,9 +71,11 @@ class View:
         published: Published | None = None,
         *,
         undithered: bool = False,
+        format: Format = LATEST,
     ) -> None:
         self._transcripts = dict(transcripts)
         self.published = published
+        self.format = format
         self._undithered = undithered
         self.features = features
         self.attempt = attempt
@@ -104,9 +107,9 @@ class View:
     @property
     def earlier(self) -> "View | None":
         """The same observers' view of the attempt before a dropout."""
-        return (
-            View(self._transcripts, self.features, self.attempt - 1) if self.attempt > 1 else None
-        )
+        if self.attempt == 1:
+            return None
+        return View(self._transcripts, self.features, self.attempt - 1, format=self.format)
 
     def events(
         self, actor: str, event: str | None = None, kind: Any = None, round: int | None = None

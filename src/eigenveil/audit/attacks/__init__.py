@@ -3,8 +3,9 @@
 Against the paper's protocol they chain: `rounds` reads the vectors, `decoys` strips the false
 ones, `scales` recovers r, and `products` removes the observers' own terms and the pads. That
 leaves exact products with the others' matrix for `covariance`, `eigenpairs` and `subspaces`.
-Against the blind protocol, `openings` and `unmasking` look for a cover that fails. The attacks in
-`outputs` need no message, and so suit any protocol.
+Against the blind protocol, `openings` and `unmasking` look for a cover that fails, and `reveals`
+for anything in the clear that is not declared. The attacks in `outputs` need no message, and so
+suit any protocol.
 """
 
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from eigenveil.audit.attacks import (
     openings,
     plaintexts,
     products,
+    reveals,
     scales,
     subspaces,
     unmasking,
@@ -84,6 +86,8 @@ ATTACKS = (
     Attack("uniformity", "contributions", openings.uniformity, _BLIND),
     Attack("reuse", "contributions", openings.reuse, _BLIND),
     Attack("correlation with own block", "contributions", openings.correlation, _BLIND),
+    Attack("uniformity of the deals", "contributions", openings.deals, _BLIND),
+    Attack("the declared list", "contributions", reveals.undeclared, _BLIND),
     Attack("norm", "scale_factors", scales.from_norms, _PAPER),
     Attack("gcd", "scale_factors", scales.from_divisors, _PAPER),
     Attack("whole-number chain", "decoys", decoys.by_whole_numbers, _PAPER),

@@ -8,8 +8,8 @@ import numpy as np
 
 from eigenveil import vectors
 from eigenveil.audit.attacks.rounds import Round, read_rounds
+from eigenveil.audit.formats import SMALLEST_SCALE
 from eigenveil.audit.view import NotApplicableError, View, per_view
-from eigenveil.protocols.paper.disguises import SMALLEST_SCALE
 from eigenveil.scenario import TRENT
 
 Labeller = Callable[[View, Sequence[Round]], list[Round]]

@@ -6,10 +6,10 @@ import numpy as np
 
 from eigenveil.audit.attacks.plaintexts import reader
 from eigenveil.audit.findings import Term
+from eigenveil.audit.formats import NOISY
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.noisy.party import NOISY
 from eigenveil.scenario import TRENT
 
 

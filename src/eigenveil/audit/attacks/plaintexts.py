@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenveil.audit.findings import Term
+from eigenveil.audit.formats import NORM, SCALAR, VECTOR, slots, unit_of
 from eigenveil.audit.view import NotApplicableError, View, per_view
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, Scheme
 from eigenveil.crypto.packing import Layout, Packing
-from eigenveil.crypto.pads import PadCipher
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.paper.messages import NORM, VECTOR, unit_of
-from eigenveil.protocols.sums import SCALAR
 from eigenveil.scenario import TRENT
 from eigenveil.transcript.events import Event
 
@@ -77,7 +75,6 @@ def reader(view: View) -> Reader:
 
 def _pad_reader(view: View, key: PrivateHalf | None) -> Reader:
     """Without the group seed, it works only if a party left its pad out."""
-    cipher = PadCipher(Generator(key.group_seed).child("sums") if key else None)
     parties, numbers = view.setting.parties, {}
     counts: Counter[tuple[str, str | None]] = Counter()
     for event in view.messages(TRENT):
@@ -90,8 +87,12 @@ def _pad_reader(view: View, key: PrivateHalf | None) -> Reader:
         data = bytes.fromhex("".join(event.values))
         first = parties.index(event.peer or "")
         senders = range(len(parties)) if event.event == "sent" else range(first, first + 1)
-        message = Numbers(b"", event.count or 0, len(event.values[0]) // 2, data)
-        return cipher.read(message, layout, numbers[event.seq], senders)
+        plain = int.from_bytes(data)
+        if key:
+            plain -= view.format.sum_pad(key.group_seed, numbers[event.seq], senders, len(data))
+        offset = len(senders) << (layout.bits - 1)
+        found = slots(plain, len(data), len(event.values[0]) // 2, event.count or 0)
+        return [value - offset for value in found]
 
     return read
 

@@ -17,10 +17,9 @@ from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.rounds import Iteration, Round, read_rounds
 from eigenveil.audit.attacks.scales import exact_scales
 from eigenveil.audit.findings import Term
+from eigenveil.audit.formats import PAPER_FRACTION, SMALLEST_SHARE
 from eigenveil.audit.view import View, per_view
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.paper.messages import FRACTION
-from eigenveil.protocols.paper.padding import SMALLEST_SHARE
 
 NOISE = 2e-16
 """Of a product with a unit vector, relative to the square of the round's unit."""
@@ -53,7 +52,7 @@ def _others_terms(
         r = scales.get(seen.number)
         if r and seen.reduced is not None and seen.divisor % r == 0 and seen.divisor // r < 2**62:
             others = seen.reduced * (seen.divisor // r) - iteration.own_terms.get(contributed, 0)
-            terms[seen.number] = contributed, np.ldexp(others, -FRACTION) * iteration.unit
+            terms[seen.number] = contributed, np.ldexp(others, -PAPER_FRACTION) * iteration.unit
         contributed = seen.number + 1
     return terms
 

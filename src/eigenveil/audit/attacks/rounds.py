@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil.audit.attacks import plaintexts
+from eigenveil.audit.formats import PAPER_FRACTION, unit_of
 from eigenveil.audit.view import View, per_view
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.paper.messages import FRACTION, unit_of
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,6 @@ def _add_own(view: View, party: str, iterations: list[Iteration]) -> None:
             if iteration := next(remaining, None):
                 iteration.own_pad += event.values**2
         elif iteration:
-            term = np.rint(np.ldexp(np.asarray(event.values) / iteration.unit, FRACTION))
+            term = np.rint(np.ldexp(np.asarray(event.values) / iteration.unit, PAPER_FRACTION))
             total = iteration.own_terms.get(event.round, 0) + term.astype(np.int64)
             iteration.own_terms[event.round] = total

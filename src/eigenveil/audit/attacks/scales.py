@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from eigenveil.audit.attacks.decoys import implied_scale, real_rounds, whole_number_chain
 from eigenveil.audit.attacks.rounds import read_rounds
+from eigenveil.audit.formats import SMALLEST_SCALE
 from eigenveil.audit.view import NotApplicableError, View, per_view
-from eigenveil.protocols.paper.disguises import SMALLEST_SCALE
 from eigenveil.scenario import TRENT
 
 

@@ -10,23 +10,29 @@ from itertools import takewhile
 import numpy as np
 
 from eigenveil.audit.algebra import Symmetric
-from eigenveil.audit.attacks.openings import is_unmasked, residues
+from eigenveil.audit.attacks.openings import (
+    first_matrix,
+    is_unmasked,
+    lacks_own_columns,
+    own_columns,
+    residues,
+)
 from eigenveil.audit.attacks.plaintexts import first_bound
+from eigenveil.audit.formats import MATRIX_FRACTION
 from eigenveil.audit.view import View, per_view
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.blind.arithmetic import FRACTION
 
 
 @per_view
 def others_covariance(view: View) -> Symmetric | None:
     if (columns := others_block(view)) is not None:
         return Symmetric.of_factor(columns)
-    first, bound = next((ring for _, ring in residues(view)), None), first_bound(view)
-    if first is None or bound is None or len(first.shape) > 1 or not is_unmasked(first):
+    found, bound, k = first_matrix(view), first_bound(view), view.setting.shared_side
+    if found is None or bound is None or len(found[1].shape) > 1 or not is_unmasked(found[1]):
         return None
-    k = view.setting.shared_side
-    pooled = Triangle(k).unpack(first).decode(FRACTION) * bound
+    triangle = Triangle(k)
+    pooled = triangle.unpack(found[1][: triangle.size]).decode(MATRIX_FRACTION) * bound
     return Symmetric.dense(pooled - view.own_times(np.eye(k)))
 
 
@@ -37,11 +43,15 @@ def others_block(view: View) -> Floats | None:
     first, bound = next(pieces, None), first_bound(view)
     if first is None or bound is None or not is_unmasked(first):
         return None
-    columns = np.vstack([piece.decode(FRACTION) for piece in (first, *pieces)]) * math.sqrt(bound)
+    columns = np.vstack([piece.decode(MATRIX_FRACTION) for piece in (first, *pieces)]) * math.sqrt(
+        bound
+    )
+    spans = [own_columns(view, party) for party in view.parties]
+    if lacks_own_columns(view):
+        columns = np.insert(columns, [spans[0].start] * (spans[0].stop - spans[0].start), 0, axis=1)
     theirs = np.ones(columns.shape[1], bool)
-    for party, block in zip(view.parties, view.blocks, strict=True):
-        start = view.first(party, "received", "deal")["start"]
-        theirs[start : start + block.shape[1]] = False
+    for own in spans:
+        theirs[own] = False
     return columns[:, theirs] if len(columns) == view.setting.shared_side else None
 
 

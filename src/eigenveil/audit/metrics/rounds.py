@@ -7,12 +7,13 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.attacks.openings import as_seen
 from eigenveil.audit.findings import Anomaly, Term
+from eigenveil.audit.formats import SCALE_BITS
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.paper.messages import SCALE_BITS
 
 _SCORED_ROUNDS = 10
 
@@ -25,7 +26,7 @@ def contributions(view: View, truth: Truth) -> Scale:
 
     def error(estimate: Mapping[Term, Floats] | Anomaly) -> float:
         if isinstance(estimate, Anomaly):
-            return _anomaly_error(estimate, truth)
+            return _anomaly_error(estimate, view, truth)
         pairs = [
             (np.asarray(guess), true)
             for term, guess in estimate.items()
@@ -41,12 +42,18 @@ def contributions(view: View, truth: Truth) -> Scale:
     return Scale(error, relative(true_terms - outside(line, true_terms), true_terms))
 
 
-def _anomaly_error(anomaly: Anomaly, truth: Truth) -> float:
+def _anomaly_error(anomaly: Anomaly, view: View, truth: Truth) -> float:
+    if anomaly.kind != "opened":  # what is dealt holds no data, and what is revealed has no mask
+        return float(anomaly.kind == "dealt")
     true = truth.unmasked(anomaly.round)
     if true is not None and anomaly.minus is not None:
         earlier = truth.unmasked(anomaly.minus)
         true = None if earlier is None else true - earlier
-    return 1.0 if true is None else min(1.0, relative(anomaly.value.decode(0), true.decode(0)))
+    if true is None:
+        return 1.0
+    read, meant = (ring.decode(0).ravel() for ring in (anomaly.value, as_seen(view, true)))
+    entries = slice(None) if anomaly.entries is None else anomaly.entries
+    return min(1.0, relative(read[entries], meant[entries]))
 
 
 def _completed(view: View, truth: Truth) -> dict[int, tuple[int, bool]]:
