@@ -2,6 +2,8 @@ import os
 
 # Tests run side by side, and their matrices are small: more BLAS threads would only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Loading readline sets this for the workers, and the command line would then wrap its output.
+os.environ.pop("COLUMNS", None)
 
 import pytest
 from hypothesis import settings
