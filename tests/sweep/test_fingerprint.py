@@ -79,3 +79,8 @@ def test_labels_and_ids_stay_behind(small_sweep, monkeypatch):
 def test_one_value_in_the_grid_is_a_list_of_one(small_sweep, value):
     (only,) = load_sweep(small_sweep(f"grid.data.drop = {value}")).jobs()
     assert only.plan.scenario.data.drop == ("n",)
+
+
+def test_a_grid_tells_blinds_two_kinds_of_sums_apart(small_sweep):
+    text = '[grid]\nprotocol.name = ["blind"]\nprotocol.encryption = ["pads", "paillier"]\n'
+    assert len({job.fingerprint[:32] for job in load_sweep(small_sweep(text)).jobs()}) == 2

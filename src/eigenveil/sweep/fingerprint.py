@@ -1,6 +1,7 @@
 """What a journal knows a run by. Stored journals depend on every byte that is hashed here."""
 
 import hashlib
+from collections.abc import Container
 from typing import Any
 
 import msgspec
@@ -21,10 +22,15 @@ _ALWAYS = {
 default, so a scenario that does not use it keeps its fingerprint."""
 
 
-def fingerprint(plan: Plan, audit: bool) -> str:
+def fingerprint(plan: Plan, audit: bool, varied: Container[str] = ()) -> str:
     """The seed is left out, and the data's values stand for the files and how they were read."""
     rules = _counted(plan.scenario, "")
     rules |= {"party": plan.scenario.parties, "pool": None, "seed": None}
+    # Journals know blind's default by its name in version 0.1.0, unless the grid compares the two.
+    options = rules["protocol"]
+    is_default = (options["name"], options["encryption"]) == ("blind", "pads")
+    if is_default and "protocol.encryption" not in varied:
+        options["encryption"] = "paillier"
     digest = hashlib.sha256(msgspec.json.encode([rules, audit]))
     if plan.scenario.privacy.column_bounds:  # then the columns' names decide what is clipped
         digest.update(msgspec.json.encode(plan.dataset.features))

@@ -58,7 +58,7 @@ class Sweep:
                 for seed in self.seeds or [None]:
                     yield Job({"seed": seed} | cell, error, "")
                 continue
-            digest = fingerprint(plan, self.audit)
+            digest = fingerprint(plan, self.audit, varied=cell)
             for seed in self.seeds or [plan.scenario.seed]:
                 seeded = replace(plan, scenario=msgspec.structs.replace(plan.scenario, seed=seed))
                 yield Job(cell | {"seed": seed}, seeded, f"{digest}-{seed}")
