@@ -250,3 +250,9 @@ def test_under_noise_the_scale_follows_the_noisy_mean():
     assert result.scale[1:] == pytest.approx(np.sqrt(2 * p * (1 - p)))
     assert not np.allclose(2 * p, table.mean(axis=0)[1:], rtol=1e-9)
     assert 0.01 < result.scale[0] < 0.3
+
+
+def test_the_estimator_turns_alleles_round_in_new_rows(bed):
+    pca = eigenveil.PrivatePCA(2, standardize="binomial")
+    scores = pca.fit_transform([bed("a", range(30)), bed("b", range(30, PEOPLE))])
+    assert pca.transform(bed("new", turned=[5, 9])) == pytest.approx(scores, abs=1e-9)

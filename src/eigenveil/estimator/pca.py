@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,7 +53,7 @@ class PrivatePCA(Estimator):
         protocol: str = "blind",
         split: str = "samples",
         center: bool = True,
-        standardize: bool = False,
+        standardize: bool | Literal["binomial"] = False,
         whiten: bool = False,
         parties: int | str | None = None,
         encryption: str = "auto",
@@ -215,6 +215,7 @@ class PrivatePCA(Estimator):
             parties={} if dealt else {party.name: party for party in scenario.party},
             dealt=dealt,
             party_column=self.parties if isinstance(self.parties, str) else None,
+            alleles=result.alleles,
         )
         vars(self).pop("feature_names_in_", None)
         if plan.dataset.named:

@@ -34,6 +34,7 @@ class Reader:
     """How each party's data was read. Empty if rows were dealt out, as their labels are private."""
     dealt: bool = False
     party_column: str | None = None
+    alleles: Mapping[str, tuple[str, str]] | None = None
 
     @property
     def by_samples(self) -> bool:
@@ -45,7 +46,14 @@ class Reader:
             return [(self._table(_path_or_data(X)), np.arange(len(self.features)))]
         sources = self._sources(X)
         if not self.by_samples:
-            return self.pieces(load_parties(sources, self.options))
+            dataset = load_parties(sources, self.options)
+            fitted, given = self.alleles or {}, dataset.alleles or {}
+            if any(fitted.get(name, pair) != pair for name, pair in given.items()):
+                raise InputError(
+                    "these .bed files count other alleles than the fitted ones did. Give one .bed "
+                    "file with all the variants, and it is turned round as needed"
+                )
+            return self.pieces(dataset)
         return [
             (self._rows(data, self.features, read, self.options), np.arange(len(self.features)))
             for data, read in sources.values()
@@ -102,7 +110,7 @@ class Reader:
             data = without_column(data, self.party_column)
         options = msgspec.structs.replace(options, split="samples")
         tell = warn if options.missing == "drop" else None
-        return load_new_rows(data, features, self.named, read, options, tell).values
+        return load_new_rows(data, features, self.named, read, options, tell, self.alleles).values
 
     def _sources(self, X: Any) -> dict[str, tuple[Any, ReadOptions]]:
         """Under the names that the parties had in the fit, and in a feature split in that order."""

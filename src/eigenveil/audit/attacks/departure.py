@@ -28,7 +28,7 @@ def difference(view: View) -> dict[str, Floats]:
         between = gone["count"] * after["count"] / before["count"] * apart**2
         if "squares" in gone:
             found["variances"] = (gone["squares"] - between) / gone["count"]
-        elif "variance" in gone:
+        elif "variance" in gone and not data.standardize:
             found["total variance"] = (gone["variance"] - between.sum()) / gone["count"]
     return found
 

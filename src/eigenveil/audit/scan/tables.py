@@ -91,7 +91,7 @@ def declared_rows(view: View, truth: Truth) -> list[Floats]:
         mean, weight = moments(np.vstack(list(raw.values())))
         theirs = np.vstack([raw[party] for party in view.others]).mean(axis=0)
         known += [mean, theirs, theirs * weight, theirs - mean, (theirs - mean) * weight]
-        if view.setting.data.standardize:
+        if view.setting.data.standardize is True:
             deviation = np.divide(1, weight, out=np.zeros_like(weight), where=weight > 0)
             known += [weight, deviation, deviation**2]
     return known
