@@ -41,9 +41,9 @@ def test_it_agrees_with_scikit_learn_signs_included(name, protocol):
     assert (ours.n_components_, ours.n_features_in_, ours.n_samples_) == (2, *table.shape[::-1])
 
 
-def test_by_default_it_is_blind_under_real_paillier_and_can_be_audited():
+def test_by_default_it_is_blind_under_pads_and_can_be_audited():
     fitted = PrivatePCA().fit({"alice": IRIS[:70], "bob": IRIS[70:]})
-    assert (fitted.run_.result.protocol, fitted.run_.result.encryption) == ("blind", "paillier")
+    assert (fitted.run_.result.protocol, fitted.run_.result.encryption) == ("blind", "pads")
     assert next(fitted.run_.transcript("trent").select("received", "padded")).peer == "alice"
     assert not fitted.audit().leaks
     assert fitted.audit([["trent", "bob"]]).leaks

@@ -54,7 +54,8 @@ def test_a_folder_of_parquet_files_in_a_scenario(protocol, tmp_path):
 def test_200_parties(protocol):
     table = np.random.default_rng(0).normal(size=(400, 3)) * [30, 1, 1]
     settings = {"protocol.name": protocol, "protocol.squarings": 3, "transcript": "digest"}
-    few, many = (quick(deal(table, count), settings).result for count in (20, 200))
+    *fewer, many = (quick(deal(table, count), settings).result for count in (2, 20, 200))
     assert sine(many.components[0], lapack(table)[2][0]) <= 1e-8
-    few_bytes, many_bytes = (r.cost.phases["iteration"]["bytes"] / r.rounds for r in (few, many))
-    assert many_bytes / few_bytes == pytest.approx(10, rel=0.05)
+    # Trent's corrections do not grow with the parties, so it is the increase that is in proportion.
+    two, twenty, most = (r.cost.phases["iteration"]["bytes"] / r.rounds for r in (*fewer, many))
+    assert (most - two) / (twenty - two) == pytest.approx(198 / 18, rel=0.05)

@@ -99,7 +99,7 @@ def test_traffic_is_linear_in_the_parties():
     assert [bytes_a_round(n) / bytes_a_round(2) for n in (4, 10, 40)] == pytest.approx([2, 5, 20])
 
 
-@pytest.mark.parametrize("rate", [0.2, 0.5])
+@pytest.mark.parametrize("rate", [0.2, pytest.param(0.5, marks=pytest.mark.exhaustive)])
 def test_decoys_multiply_the_rounds_by_one_over_p(rate):
     tables = deal(with_spectrum([1, 0.97, 0.1], 20), 2)
     plain, mixed = (quick(tables, {"protocol.decoy_rate": r}).result.rounds for r in (0, rate))

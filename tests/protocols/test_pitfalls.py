@@ -106,7 +106,7 @@ def test_numpy_types(protocol, kind):
     given = [
         np.asfortranarray(p, float) if kind == "fortran" else p.astype(kind) for p in deal(table, 2)
     ]
-    before = [part.copy() for part in given]
+    before, protocol = [part.copy() for part in given], protocol | {"protocol.tolerance": 1e-3}
     expected = quick(deal(table.astype(float), 2), protocol).result.components
     assert np.array_equal(quick(given, protocol).result.components, expected)
     assert all(map(np.array_equal, given, before))
@@ -200,6 +200,7 @@ def test_no_variance_at_all(protocol, split):
 
 def test_a_short_key_still_carries_the_wide_sums(protocol):
     settings = {"protocol.key_bits": 256, "protocol.insecure_key": True, "data.standardize": True}
+    settings["protocol.encryption"] = "paillier"
     result = eigenveil.run_blocking(deal(load("iris"), 3), protocol | settings).result
     assert sine(result.components[0], lapack(load("iris"), standardize=True)[2][0]) <= 1e-8
     assert any("256 bits" in warning for warning in result.warnings)

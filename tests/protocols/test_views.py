@@ -105,6 +105,7 @@ def test_trent_can_be_left_with_nothing(protocol):
 def test_one_seed_replays_to_the_byte_and_none_does_not(protocol):
     def twice(seed):
         settings = {"seed": seed, "protocol.name": protocol, "network.jitter_ms": 3}
+        settings["protocol.encryption"] = "paillier"
         return [eigenveil.run_blocking(IRIS, settings) for _ in range(2)]
 
     a, b = ({f.name: f.read_bytes() for f in (r.path / "transcripts").iterdir()} for r in twice(5))
