@@ -64,6 +64,24 @@ def _noisy(k: int, data: str) -> Comparison:
     return Comparison(f"the noisy protocol {data}, three parties, digest transcripts", sides)
 
 
+def _beside_release(k: int, components: int) -> Comparison:
+    arguments = {"k": k, "settings": _DIGEST | {"protocol.components": components}}
+    sides = [
+        Side(label, "ours.blind", arguments, release=release)
+        for label, release in (("eigenveil", False), ("the release", True))
+    ]
+    return Comparison(f"blind at k = {k} with components = {components}, three parties", sides)
+
+
+def _genotypes(samples: int, variants: int, beside: Side) -> Comparison:
+    return Comparison(
+        f"ten blind components of {samples:,} x {variants:,} genotypes, three parties",
+        [Side("eigenveil", "ours.genotypes"), beside],
+        Side("", "genotypes.write_here", {"samples": samples, "variants": variants}),
+    )
+
+
+_DIGEST = {"transcript": "digest"}
 _DIGITS = "{root}/scenarios/digits.toml"
 _TUNED = {"protocol.squarings": 8, "protocol.tolerance": 1e-8}
 
@@ -90,20 +108,36 @@ COMPARISONS = {
     "blind-digits": Comparison(
         "the blind protocol on the digits, three parties, to 1e-9",
         [
-            Side(
-                "eigenveil, with its default 16 squarings", "ours.blind", {"k": 64, "settings": {}}
-            ),
-            Side("eigenveil, with MPyC's 8", "ours.blind", {"k": 64, "settings": _TUNED}),
+            Side("eigenveil, with its default 16", "ours.blind", {"k": 64, "settings": _DIGEST}),
+            Side("eigenveil, with MPyC's 8", "ours.blind", {"k": 64, "settings": _TUNED | _DIGEST}),
             Side("MPyC, iterating", "peer_mpyc.solve", {"method": "iterating"}, "mpyc"),
+        ],
+    ),
+    "blind-digits-squaring": Comparison(
+        "the same, with MPyC squaring as we do",
+        [
+            Side("eigenveil, with MPyC's 8", "ours.blind", {"k": 64, "settings": _TUNED | _DIGEST}),
             Side("MPyC, squaring", "peer_mpyc.solve", {"method": "squaring"}, "mpyc"),
         ],
     ),
-    "blind-784": Comparison(
-        "the blind protocol at k = 784, three parties",
+    "blind-256": _beside_release(256, 10),
+    "blind-784": _beside_release(784, 1),
+    "answer-784": Comparison(
+        "the first component at k = 784, three parties",
         [
-            Side("its float64 matrix products", "floors.matrix_products", {"k": 784}),
-            Side("eigenveil", "ours.blind", {"k": 784, "settings": {"transcript": "digest"}}),
+            Side("eigenveil, blind", "ours.blind", {"k": 784, "settings": _DIGEST}),
+            Side("power iteration on TenSEAL", "peer_rounds.tenseal_answer", {"k": 784}, "tenseal"),
         ],
+    ),
+    "genotypes": _genotypes(1092, 14_079, Side("plink2, in the clear", "genotypes.plink")),
+    "genotypes-large": _genotypes(
+        3000,
+        10_000,
+        Side(
+            "its float64 matrix products",
+            "floors.matrix_products",
+            {"samples": 3000, "variants": 10_000, "parties": 3, "width": 20},
+        ),
     ),
     "noisy-digits": _noisy(64, "on the digits"),
     "noisy-784": _noisy(784, "at k = 784"),

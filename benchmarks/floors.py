@@ -5,6 +5,7 @@ import os
 import secrets
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import gmpy2
 import numpy as np
@@ -34,10 +35,19 @@ def exponentiations(k: int, rounds: int = 20) -> dict:
     return {"seconds": (time.perf_counter() - began) / rounds}
 
 
-def matrix_products(k: int, parties: int = 3, squarings: int = 16) -> dict:
-    """Each squaring is one ring product for each party and one for Trent, of 21 limb products."""
-    a, b, out = np.random.default_rng(0).normal(size=(3, k, k))
+def matrix_products(samples: int, variants: int, parties: int, width: int) -> dict:
+    """The large products of the run that `ours.genotypes` just made, where a ring product takes 21.
+
+    For the Gram matrix, each pair of parties takes two ring products and a short one of 15, and
+    each party squares its own block in the clear. Each product of that matrix with the block takes
+    two ring products at each party and one at Trent.
+    """
+    random, products = np.random.default_rng(0), int(Path("products").read_text("utf-8"))
+    a, b = random.normal(size=(2, samples // parties, variants))
+    gram, block = random.normal(size=(samples, samples)), random.normal(size=(samples, 7 * width))
     began = time.perf_counter()
-    for _ in range(squarings * (parties + 1) * 21):
-        np.matmul(a, b, out=out)
+    for _ in range(math.comb(parties, 2) * (21 + 21 + 15) + parties):
+        a @ b.T
+    for _ in range(products * (2 * parties + 1) * 21 // 7):
+        gram @ block
     return {"seconds": time.perf_counter() - began}

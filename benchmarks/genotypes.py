@@ -1,5 +1,7 @@
 """Genotypes with population structure, as PLINK files."""
 
+import subprocess
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -65,3 +67,15 @@ def _calls(random: np.random.Generator, population: np.ndarray, count: int) -> n
     calls = (first < own).astype(np.int8) + (second < own)
     calls[gap < _MISSING] = -127
     return calls
+
+
+def write_here(samples: int, variants: int) -> None:
+    write(Path(), samples, variants, 3)
+
+
+def plink() -> dict:
+    """In the clear, on the pooled file."""
+    began = time.perf_counter()
+    command = ["plink2", "--bfile", "pooled", "--pca", "10", "meanimpute"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return {"seconds": time.perf_counter() - began, "peak MB": None}

@@ -1,5 +1,9 @@
 """eigenveil's side: the whole product, with 2048-bit keys and transcripts on disk."""
 
+import time
+from itertools import islice
+from pathlib import Path
+
 import numpy as np
 
 import eigenveil
@@ -22,7 +26,29 @@ def paper_round(k: int) -> dict:
 def blind(k: int, settings: dict) -> dict:
     """From the keys to the result."""
     result, figures = _run(problems.for_side(k), 3, {"protocol.name": "blind"} | settings)
-    return {"seconds": result.cost.seconds} | figures
+    return {"seconds": result.cost.seconds, "traffic MB": result.cost.bytes / 1e6} | figures
+
+
+def genotypes(parties: int = 3) -> dict:
+    """Ten components from the files that `genotypes.write_here` left, reading included."""
+    from eigenveil.protocols.blind.subspace import stages  # the release has no such module
+    from eigenveil.scenario import ProtocolOptions
+
+    files = [f"p{number + 1}.bed" for number in range(parties)]
+    settings = {
+        "protocol": {"name": "blind", "components": 10},
+        "data": {"standardize": "binomial"},
+        "transcript": "digest",
+    }
+    began = time.perf_counter()
+    run = eigenveil.run_blocking([Path(file) for file in files], settings)
+    seconds, result = time.perf_counter() - began, run.result
+    # Every stage but the first ends in a verdict, and two more verdicts follow the last.
+    events = run.transcript("trent")
+    count = sum((event.event, event.kind) == ("output", "decision") for event in events) - 1
+    passes = islice(stages(ProtocolOptions(components=10), result.samples), count)
+    Path("products").write_text(str(sum(passes) + count), "utf-8")
+    return {"seconds": seconds, "traffic MB": result.cost.bytes / 1e6, "rounds": result.rounds}
 
 
 def noisy(k: int) -> dict:

@@ -4,6 +4,8 @@ Each scheme has encrypt(floats), add, scale and decrypt(count). Keys are made of
 each party does its own encrypting and decrypting, as ours do.
 """
 
+import functools
+import importlib
 import secrets
 import time
 
@@ -129,3 +131,22 @@ def paper_round(scheme: str, k: int, rounds: int) -> dict:
         alphas = [projection / np.sqrt(library.decrypt(norm)[0]) for projection in projections]
         worst = max(worst, problems.sine(ws[0], sum(terms)))
     return {"seconds": (time.perf_counter() - began) / rounds, "error": worst}
+
+
+def tenseal_answer(k: int, parties: int = 3) -> dict:
+    """Power iteration with encrypted sums, keys included, until its steps stop shrinking."""
+    data = problems.for_side(k)
+    blocks = problems.blocks(data, parties)
+    importlib.import_module("tenseal")
+    began, library = time.perf_counter(), TenSeal()
+    v, steps = np.full(k, k**-0.5), [np.inf]
+    for _ in range(1000):
+        parts = [library.encrypt(block @ (block.T @ v)) for block in blocks]
+        total = functools.reduce(library.add, parts)
+        w, *_ = [library.decrypt(total) for _ in blocks]  # each party decrypts
+        steps.append(problems.sine(w, v))
+        v = w / np.linalg.norm(w)
+        if steps[-2] <= steps[-1] < 1e-6:
+            break
+    seconds = time.perf_counter() - began
+    return {"seconds": seconds, "error": problems.error(v, data), "rounds": len(steps) - 1}
