@@ -13,7 +13,7 @@ from structlog.typing import BindableLogger
 from eigenveil.errors import MalformedError, ProtocolError
 from eigenveil.network import wire
 from eigenveil.network.faults import Faults
-from eigenveil.network.links import Parcel, Star
+from eigenveil.network.star import Parcel, Star
 from eigenveil.network.meter import Meter
 from eigenveil.scenario import TRENT
 from eigenveil.transcript.recorder import Recorder

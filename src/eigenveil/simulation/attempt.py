@@ -12,7 +12,7 @@ from eigenveil.crypto.keys import Scheme
 from eigenveil.errors import ProtocolError
 from eigenveil.network.endpoint import Endpoint, SilenceError, Station
 from eigenveil.network.faults import CrashError
-from eigenveil.network.links import Star
+from eigenveil.network.star import Star
 from eigenveil.protocols import actors
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.plan import Plan
