@@ -1,1 +1,1 @@
-"""A star of memory channels on simulated time, and each actor's endpoint on it."""
+"""Each actor's endpoint, over a simulated star of memory channels or over sockets."""

@@ -13,9 +13,8 @@ from structlog.typing import BindableLogger
 from eigenveil.errors import MalformedError, ProtocolError
 from eigenveil.network import wire
 from eigenveil.network.faults import Faults
-from eigenveil.network.star import Parcel, Star
 from eigenveil.network.meter import Meter
-from eigenveil.scenario import TRENT
+from eigenveil.network.transport import LinkError, Transport
 from eigenveil.transcript.recorder import Recorder
 
 M = TypeVar("M", bound=msgspec.Struct)
@@ -23,7 +22,9 @@ T = TypeVar("T")
 
 
 class SilenceError(ProtocolError):
-    """A peer's message did not come."""
+    """A peer's message did not come. `cause` is what the transport knows of why."""
+
+    cause = LinkError("")
 
 
 @dataclass(frozen=True)
@@ -43,23 +44,23 @@ class Endpoint:
     """Send to, and receive from, named peers.
 
     Silence, damage and a message of the wrong kind or type raise a `ProtocolError` that names the
-    peer and the round. `time` is this actor's simulated clock, in seconds.
+    peer and the round. `time` is this actor's clock, in seconds.
     """
 
-    def __init__(
-        self, station: Station, star: Star, timeout: float, attempt: int = 1, start: float = 0.0
-    ) -> None:
+    def __init__(self, station: Station, transport: Transport, attempt: int = 1) -> None:
         self.name = station.name
         self.round = 0
-        self.time = start
         self._phase = "setup"
         self._station = station
-        self._star = star
-        self._timeout = timeout
+        self._transport = transport
         self._attempt = attempt
         self._sent: Counter[str] = Counter()
         self._received: Counter[str] = Counter()
         self._log: Any = station.log.bind(actor=self.name, round=0)
+
+    @property
+    def time(self) -> float:
+        return self._transport.time
 
     def enter(self, phase: str) -> None:
         """Label the events and traffic that follow."""
@@ -100,7 +101,6 @@ class Endpoint:
         """Send one message to each peer in turn."""
         body, fields = wire.encode(message), wire.recorded(message)
         for peer in peers:
-            link = self._star.link(self.name, peer)
             frame = wire.frame(self._sent[peer], kind, body)
             self._sent[peer] += 1
             frames, delay = self._station.faults.apply(frame, kind, peer, self.round)
@@ -110,10 +110,12 @@ class Endpoint:
             self._station.meter.sent(peer, self._phase, len(frame))
             self._log.debug("sent", kind=kind, peer=peer, bytes=len(frame))
             for data in frames:
-                parcel = Parcel(data, link.arrival(len(data), self.time, delay))
-                deadline = self._deadline(peer)
-                if not await self._idle(self._star.put(link, parcel, deadline)):
-                    raise self._silence(peer, deadline, f"could not deliver {kind!r} to {peer}")
+                try:
+                    await self._idle(self._transport.put(peer, data, delay))
+                except LinkError as cause:
+                    raise self._silence(
+                        peer, f"could not deliver {kind!r} to {peer}", cause
+                    ) from None
 
     async def receive(
         self, peer: str, kind: str, schema: type[M], check: Callable[[M], None] | None = None
@@ -130,7 +132,7 @@ class Endpoint:
     ) -> list[M]:
         """One message from each peer, in the order given. The timeout covers them all."""
         messages = []
-        for peer, deadline in [(peer, self._deadline(peer)) for peer in peers]:
+        for peer, deadline in [(peer, self._transport.deadline(peer)) for peer in peers]:
             try:
                 message = await self._next(peer, kind, schema, deadline)
                 if check:
@@ -156,17 +158,17 @@ class Endpoint:
         return result
 
     async def _next(self, peer: str, kind: str, schema: type[M], deadline: float) -> M:
-        link = self._star.link(peer, self.name)
         while True:
-            parcel = await self._idle(self._star.take(link, deadline))
-            if parcel is None:
-                raise self._silence(peer, deadline, f"timed out waiting for {peer}'s {kind!r}")
-            self.time = max(self.time, parcel.arrival)
-            seen: dict[str, Any] = {"peer": peer, "bytes": len(parcel.frame)}
             try:
-                frame = wire.unframe(parcel.frame)
+                data = await self._idle(self._transport.take(peer, deadline))
+            except LinkError as cause:
+                what = "did not get" if str(cause) else "timed out waiting for"
+                raise self._silence(peer, f"{what} {peer}'s {kind!r}", cause) from None
+            seen: dict[str, Any] = {"peer": peer, "bytes": len(data)}
+            try:
+                frame = wire.unframe(data)
             except MalformedError:
-                self._write("received", "damaged", values=parcel.frame, **seen)
+                self._write("received", "damaged", values=data, **seen)
                 raise
             seen["sha256"] = frame.body.digest.hex()
             if frame.sequence >= self._received[peer]:
@@ -176,24 +178,19 @@ class Endpoint:
             self._write("received", "unexpected", values=bytes(frame.body.data), **seen)
             if frame.sequence == self._received[peer]:
                 raise MalformedError(f"a {frame.kind!r} message came in its place")
-            raise self._silence(peer, self.time, f"never got {peer}'s {kind!r}")
+            raise self._silence(peer, f"never got {peer}'s {kind!r}", LinkError(""))
         self._received[peer] += 1
         message = wire.decode(frame.body, schema)
         self._write("received", kind, **seen, **wire.recorded(message))
-        self._log.debug("received", kind=kind, peer=peer, bytes=len(parcel.frame))
+        self._log.debug("received", kind=kind, peer=peer, bytes=len(data))
         return message
 
-    def _deadline(self, peer: str) -> float:
-        # Trent may spend a whole timeout on another party before he answers.
-        return self.time + self._timeout * (2 if peer == TRENT else 1)
-
-    def _silence(self, peer: str, when: float, what: str) -> SilenceError:
-        self.time = when
-        reason = (
-            f"{self.name} {what} in round {self.round}, at {when:g} simulated seconds "
-            f"(network.timeout_s = {self._timeout:g})"
-        )
-        return SilenceError(reason, peer, self.round)
+    def _silence(self, peer: str, what: str, cause: LinkError) -> SilenceError:
+        when = f"in round {self.round}{self._transport.moment()}"
+        why = f": {cause}" if str(cause) else ""
+        error = SilenceError(f"{self.name} {what} {when}{why}", peer, self.round)
+        error.cause = cause
+        return error
 
     async def _idle(self, waiting: Awaitable[T]) -> T:
         self._station.meter.pause()

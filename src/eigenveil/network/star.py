@@ -14,6 +14,7 @@ from typing import NamedTuple
 import trio
 
 from eigenveil.crypto.generator import Generator
+from eigenveil.network.transport import LinkError, Transport
 from eigenveil.scenario import AUTHORITY, TRENT, LinkOptions, NetworkOptions
 
 CAPACITY = 4
@@ -125,3 +126,32 @@ class Star:
         if self._waiting and len(self._waiting) == len(self._running):
             first = min(self._waiting, key=lambda actor: (self._waiting[actor].deadline, actor))
             self._waiting.pop(first).scope.cancel()
+
+
+class Spoke(Transport):
+    """One actor's place on the star, with its simulated clock."""
+
+    def __init__(self, star: Star, actor: str, timeout: float, start: float) -> None:
+        self._star, self._actor, self._timeout = star, actor, timeout
+        self.time = start
+
+    def deadline(self, peer: str) -> float:
+        # Trent may spend a whole timeout on another party before he answers.
+        return self.time + self._timeout * (2 if peer == TRENT else 1)
+
+    async def put(self, peer: str, frame: bytes, delay: float) -> None:
+        link, deadline = self._star.link(self._actor, peer), self.deadline(peer)
+        parcel = Parcel(frame, link.arrival(len(frame), self.time, delay))
+        if not await self._star.put(link, parcel, deadline):
+            self.time = deadline
+            raise LinkError("")
+
+    async def take(self, peer: str, deadline: float) -> bytes:
+        parcel = await self._star.take(self._star.link(peer, self._actor), deadline)
+        self.time = max(self.time, parcel.arrival) if parcel else deadline
+        if parcel is None:
+            raise LinkError("")
+        return parcel.frame
+
+    def moment(self) -> str:
+        return f", at {self.time:g} simulated seconds (network.timeout_s = {self._timeout:g})"

@@ -12,7 +12,7 @@ from eigenveil.crypto.keys import Scheme
 from eigenveil.errors import ProtocolError
 from eigenveil.network.endpoint import Endpoint, SilenceError, Station
 from eigenveil.network.faults import CrashError
-from eigenveil.network.star import Star
+from eigenveil.network.star import Spoke, Star
 from eigenveil.protocols import actors
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.plan import Plan
@@ -73,7 +73,7 @@ async def attempt(
         station = stations[name]
         if name not in (TRENT, parties[0]):  # the other parties would only say the same
             station = replace(station, on_progress=None)
-        endpoint = Endpoint(station, star, network.timeout_s, number, start)
+        endpoint = Endpoint(station, Spoke(star, name, network.timeout_s, start), number)
         station.meter.resume()
         try:
             ending.results[name] = await role(endpoint, random.child(f"actor {name}"), briefing)
