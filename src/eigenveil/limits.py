@@ -39,3 +39,11 @@ EXPANSION = 200
 """How many times larger than the file a workbook or compressed text may be once unpacked."""
 FREE_EXPANSION_BYTES = 2**26
 """Up to this size, a file may expand by any factor."""
+
+FRAME_BYTES = 2**31
+"""The longest message between real hosts."""
+RECORD_BYTES = 2**16
+LINK_BUFFER_BYTES = 2**25
+"""What a link keeps on its way in each direction, beside the messages that are being used."""
+HANDSHAKE_BYTES = 2**14
+PENDING_HANDSHAKES = 128

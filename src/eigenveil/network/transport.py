@@ -1,4 +1,4 @@
-"""The seam under an endpoint: whatever carries its frames. `star` and `sockets` are its two sides."""
+"""The seam under an endpoint: what carries its frames. `star` and `sockets` are its two sides."""
 
 from abc import ABC, abstractmethod
 

@@ -1,0 +1,6 @@
+"""Real links: TLS connections that the parties make to Trent, and that resume when they are cut.
+
+`tls` is a connection, `records` what travels on it, and `link` the stream of frames that outlives
+it. `listening` is Trent's end and `dialling` a party's. `thread` runs either beside the actor.
+docs/real-hosts.md states the limits.
+"""
