@@ -32,19 +32,21 @@ def load_parties(
     """Each party's data, given as a path or in memory, under the party's name."""
     _check_party_count(len(sources))
 
-    def read_party(name: str, spared: Sequence[str] = ()) -> Table:
-        data, read = sources[name]
-        party = f"party {quoted(name)}"
-        label = printable(str(data)) if isinstance(data, PathLike) else party
-        return _read(Source(label, f"for {party}", read, options, spared=spared), data)
-
-    tables = {name: read_party(name) for name in sources}
+    tables = {name: read_party(name, *source, options) for name, source in sources.items()}
     for name, spared in _wrongly_claimed(tables, options).items():
-        tables[name] = read_party(name, spared)
-    return _held_if_small(assemble(tables, options))
+        tables[name] = read_party(name, *sources[name], options, spared)
+    return held_if_small(assemble(tables, options))
 
 
-def _held_if_small(dataset: Dataset) -> Dataset:
+def read_party(
+    name: str, data: object, read: ReadOptions, options: DataOptions, spared: Sequence[str] = ()
+) -> Table:
+    party = f"party {quoted(name)}"
+    label = printable(str(data)) if isinstance(data, PathLike) else party
+    return _read(Source(label, f"for {party}", read, options, spared=spared), data)
+
+
+def held_if_small(dataset: Dataset) -> Dataset:
     lazy = {n: h.values for n, h in dataset.holdings.items() if isinstance(h.values, Indexed)}
     if sum(8 * values.shape[0] * values.shape[1] for values in lazy.values()) > HELD_BYTES:
         return dataset
@@ -94,7 +96,7 @@ def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions)
         for number, (start, stop) in enumerate(pairwise([0, *accumulate(sizes)]), 1)
     }
     holdings = {name: replace(part, people=pool.people) for name, part in holdings.items()}
-    return _held_if_small(replace(whole, holdings=holdings))
+    return held_if_small(replace(whole, holdings=holdings))
 
 
 def load_rows(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from eigenveil import limits
@@ -82,14 +83,26 @@ def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:
                 source.warn(f"{lack} Its rows go without labels.")
 
 
-def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floats]:
-    """A sample split: the same columns everywhere, as the first party with names has them."""
+def check_own_keys(table: Table) -> None:
+    """For a party alone. A column that `[data]` drops or labels by may be another party's."""
+    options = table.source.options
+    check = msgspec.structs.replace(options, drop=(), label_column=None)
+    _check_named_columns([replace(table, source=replace(table.source, options=check))], check)
+
+
+def column_orders(tables: Sequence[Table]) -> tuple[Table, list[list[int]]]:
+    """The table that sets the order of a sample split's columns, and where they are in each."""
     matching.restore_numbers(tables)
     lead = next((table for table in tables if table.named), tables[0])
-    orders = [
+    return lead, [
         matching.column_order(t, lead.names, lead.named, lead.source.label, lead.labels)
         for t in tables
     ]
+
+
+def _stack(tables: Sequence[Table]) -> tuple[list[str], bool, list[Holding], Floats]:
+    """A sample split: the same columns everywhere, as the first party with names has them."""
+    lead, orders = column_orders(tables)
     holdings = []
     largest = np.full(len(lead.names), -1.0)
     for table, order in zip(tables, orders, strict=True):

@@ -138,6 +138,20 @@ def row_orders(tables: Sequence[Table]) -> list[Indices | None]:
     return orders
 
 
+def sorted_ids(table: Table) -> tuple[list[str], Indices | None]:
+    """An order that parties reach without showing their ids, and the rows in it, or None."""
+    positions = _id_positions(table)
+    keys = sorted(positions)
+    order = np.fromiter(map(positions.__getitem__, keys), np.intp, len(keys))
+    if (np.diff(order) > 0).all():
+        return keys, None
+    if _fixed_order(table):
+        raise table.source.error(
+            "data that is read in chunks cannot be reordered. Sort it by its id column, as text."
+        )
+    return keys, order
+
+
 def _fixed_order(table: Table) -> bool:
     return isinstance(table.values, Chunked) and not isinstance(table.values, Indexed)
 
