@@ -26,6 +26,14 @@ class PartyOptions(ReadOptions, frozen=True, kw_only=True):
     name: Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
     data: str | None = None
     """None when the data is handed over in memory."""
+    identity: str | None = None
+
+
+class TrentOptions(_Table, frozen=True, kw_only=True):
+    """This table makes a scenario a study, which can run on real hosts."""
+
+    address: str
+    identity: str
 
 
 class PoolOptions(ReadOptions, frozen=True, kw_only=True):
@@ -111,6 +119,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     transcript: Literal["full", "digest"] = "full"
     party: Annotated[tuple[PartyOptions, ...], Meta(max_length=limits.PARTIES)] = ()
     pool: PoolOptions | None = None
+    trent: TrentOptions | None = None
     data: DataOptions = DataOptions()
     protocol: ProtocolOptions = ProtocolOptions()
     privacy: PrivacyOptions = msgspec.field(default_factory=PrivacyOptions)
@@ -123,7 +132,22 @@ class Scenario(_Table, frozen=True, kw_only=True):
             return tuple(f"p{number}" for number in range(1, self.pool.parties + 1))
         return tuple(party.name for party in self.party)
 
+    @property
+    def actors(self) -> tuple[str, ...]:
+        return (*self.parties, TRENT, *(() if self.trent else (AUTHORITY,)))
+
+    def _check_study(self) -> None:
+        if self.pool:
+            raise ValueError("pool: a study needs a [[party]] table for each site")
+        for party in self.party:
+            if not party.identity:
+                raise ValueError(f"party {party.name!r} lacks the key 'identity'")
+        if self.network.on_dropout == "continue":
+            raise ValueError("network.on_dropout: a study cannot go on without a party")
+
     def __post_init__(self) -> None:
+        if self.trent:
+            self._check_study()
         if self.pool and self.party:
             raise ValueError("give either [[party]] tables or a [pool], not both")
         if len(self.parties) < 2:
@@ -139,10 +163,9 @@ class Scenario(_Table, frozen=True, kw_only=True):
             if name not in self.parties:
                 hint = suggestion(name, self.parties)
                 raise ValueError(f"network.party: no party is called {name!r}. {hint}")
-        actors = (*self.parties, TRENT, AUTHORITY)
         for fault in self.fault:
-            if fault.actor not in actors:
-                hint = suggestion(fault.actor, actors)
+            if fault.actor not in self.actors:
+                hint = suggestion(fault.actor, self.actors)
                 raise ValueError(f"fault.actor: no actor is called {fault.actor!r}. {hint}")
 
 

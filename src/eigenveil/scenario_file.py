@@ -23,6 +23,10 @@ Document = dict[str, Any]
 KeyPath = tuple[str, ...]
 T = TypeVar("T")
 
+_STUDY_DEFAULTS: dict[str, Document] = {
+    "protocol": {"name": "blind", "arbitrator_learns": "nothing"},
+    "privacy": {"dither": 0.001},
+}
 _BY_NAME = ("party", "column_bounds")
 """Tables whose keys are the user's names, in which a dot is only a dot."""
 _PATH = re.compile(
@@ -217,12 +221,26 @@ def _nearest(key: str, path: str, siblings: list[str]) -> str:
     return suggestion(key, siblings)
 
 
+def read_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
+    """A scenario file with its overrides. A study gets the safe defaults."""
+    document = override(read_toml(path), settings)
+    if "trent" in document:
+        document.setdefault("transcript", "digest")
+        for name, defaults in _STUDY_DEFAULTS.items():
+            if isinstance(table := document.get(name, {}), dict):
+                document[name] = defaults | table
+    return convert(document, Scenario, str(path))
+
+
 def load_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
-    """A scenario file with its overrides. Its data paths come back absolute."""
-    scenario = convert(override(read_toml(path), settings), Scenario, str(path))
+    """For the simulator, which needs every party's data. The paths come back absolute."""
+    scenario = read_scenario(path, settings)
     for party in scenario.party:
         if party.data is None:
-            raise InputError(f"{path}: party {party.name!r} lacks the key 'data'")
+            hint = f". To rehearse a study, add --set party.{party.name}.data=FILE"
+            raise InputError(
+                f"{path}: party {party.name!r} lacks the key 'data'{hint * bool(scenario.trent)}"
+            )
     return _repath(scenario, lambda data: str(path.absolute().parent / data.replace("\\", "/")))
 
 

@@ -34,6 +34,8 @@ def score_file(
 ) -> Scores:
     """The file holds every feature, whichever way the run was split."""
     result = run.require_components()
+    if result.all_features:
+        warn("This site holds only its own columns. Add up every party's output to get the scores.")
     assert result.mean is not None
     assert result.scale is not None
     scenario = convert(read_toml(run.path / SCENARIO), Scenario, str(run.path / SCENARIO))

@@ -33,7 +33,7 @@ def write(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
             rows = zip(own.people, np.column_stack(own.columns) / lengths, strict=True)
             lines = ([*map(printable, person), *map(_number, row)] for person, row in rows)
             _write_lines(folder / f"{file_stem(party)}.eigenvec", [header], lines)
-    eigenvalues = result.eigenvalues / len(result.features)
+    eigenvalues = result.eigenvalues / (result.all_features or len(result.features))
     _write_lines(folder / _EIGENVALUES, ([_number(value)] for value in eigenvalues))
 
 

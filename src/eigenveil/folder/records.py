@@ -28,6 +28,12 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     """False if the features' names were made up. Earlier versions did not record it."""
     label_columns: dict[str, str] = {}
     """The heading of the labels in the scores file, for each party that has labels."""
+    authority: bool = True
+    """False for a study, whose parties agree on their keys themselves."""
+    site: str | None = None
+    """On real hosts, the one actor whose folder this is."""
+    session: str | None = None
+    """The public name of a run on real hosts, which is the same at all its sites."""
 
 
 class Cost(msgspec.Struct, frozen=True, kw_only=True):
@@ -72,7 +78,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     """What the simulator gathers from all actors. Vectors and matrices are NumPy arrays."""
 
     format: int = FORMAT
-    status: Literal["converged", "not_converged", "failed"]
+    status: Literal["converged", "not_converged", "failed", "finished"]
     reason: str | None = None
     failure: Failure | None = None
     protocol: str
@@ -90,6 +96,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     scale: Floats | None = None
     fill: Floats | None = None
     """What stood in for a missing value in each column, under `missing = "mean"`."""
+    all_features: int | None = None
+    """At one site of a feature split, whose `features` are its own alone: how many there are."""
     alleles: dict[str, tuple[str, str]] | None = None
     """For each variant of a .bed file, the allele that its values count, and the other."""
     eigenvector: Floats | None = None

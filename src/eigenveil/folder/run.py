@@ -67,7 +67,7 @@ class Run:
 
     @property
     def actors(self) -> tuple[str, ...]:
-        return (*self.manifest.parties, TRENT, AUTHORITY)
+        return (*self.manifest.parties, TRENT, *[AUTHORITY] * self.manifest.authority)
 
     @property
     def recorded(self) -> list[str]:
@@ -87,6 +87,8 @@ class Run:
 
     def require_components(self) -> Result:
         """The result, unless the run failed and found nothing."""
+        if self.manifest.site == TRENT:
+            raise InputError(f"{self.path} is Trent's folder, and he gets no components")
         if not len(self.result.components):
             raise InputError(f"the run in {self.path} failed, so it has no components")
         return self.result

@@ -18,7 +18,6 @@ from eigenveil.game.distinguisher import Distinguisher, Voter
 from eigenveil.game.features import Feature, describe
 from eigenveil.game.worlds import Worlds
 from eigenveil.matrix.types import Floats
-from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation.notices import security_warnings
 from eigenveil.simulation.plan import Plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
@@ -69,7 +68,7 @@ class Trials:
     ) -> None:
         if not 1 <= trials <= limits.TRIALS:
             raise InputError(f"trials must be between 1 and {limits.TRIALS:,}")
-        self.observers = coalition((*plan.scenario.parties, TRENT, AUTHORITY), observer)
+        self.observers = coalition(plan.scenario.actors, observer)
         self.random = Generator.from_seed(plan.scenario.seed).child("game")
         self._seeded, self._on_trial, self._played = plan.scenario.seed is not None, on_trial, 0
 

@@ -180,6 +180,7 @@ class Endpoint:
                 raise MalformedError(f"a {frame.kind!r} message came in its place")
             raise self._silence(peer, f"never got {peer}'s {kind!r}", LinkError(""))
         self._received[peer] += 1
+        self._station.meter.received.update(messages_received=1, bytes_received=len(data))
         message = wire.decode(frame.body, schema)
         self._write("received", kind, **seen, **wire.recorded(message))
         self._log.debug("received", kind=kind, peer=peer, bytes=len(data))

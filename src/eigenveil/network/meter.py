@@ -10,6 +10,7 @@ class Meter:
     def __init__(self) -> None:
         self.messages: Counter[tuple[str, str]] = Counter()
         self.bytes: Counter[tuple[str, str]] = Counter()
+        self.received = Counter(messages_received=0, bytes_received=0)
         self.compute_seconds = 0.0
         self.phase_seconds: defaultdict[str, float] = defaultdict(float)
         self._resumed = self._phase_began = time.perf_counter()

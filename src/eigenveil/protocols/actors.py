@@ -1,6 +1,7 @@
 """Each actor's whole life: the key, the pooled statistics, a protocol's role, the outputs."""
 
 import math
+from collections.abc import Awaitable, Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party,
 from eigenveil.protocols.statistics import OwnStatistics, Statistics
 from eigenveil.protocols.sums import PartySums, TrentSums
 from eigenveil.scenario import AUTHORITY, TRENT, Setting
+
+Role = Callable[[Endpoint, Generator], Awaitable[Any]]
 
 _TABLE_MEMORY = 2**28
 """Shared out among the parties' Paillier tables, since they all live in one process."""
@@ -51,9 +54,15 @@ async def authority(endpoint: Endpoint, random: Generator, briefing: Briefing) -
 
 
 async def trent(endpoint: Endpoint, random: Generator, briefing: Briefing) -> Floats | None:
-    setting = briefing.setting
-    endpoint.record("secret", "setting", setting)
+    endpoint.record("secret", "setting", briefing.setting)
     key = await endpoint.receive(AUTHORITY, "public_key", PublicHalf)
+    return await arbitrate(endpoint, random, briefing, key)
+
+
+async def arbitrate(
+    endpoint: Endpoint, random: Generator, briefing: Briefing, key: PublicHalf
+) -> Floats | None:
+    setting = briefing.setting
     sums = TrentSums(endpoint, briefing.scheme.public(key, random.child("cipher")), setting.parties)
 
     endpoint.enter("statistics")
@@ -77,10 +86,20 @@ async def trent(endpoint: Endpoint, random: Generator, briefing: Briefing) -> Fl
 async def party(
     endpoint: Endpoint, random: Generator, briefing: Briefing, values: Matrix
 ) -> PartyResult:
-    setting = briefing.setting
+    record_holdings(endpoint, briefing.setting, values)
+    key = await endpoint.receive(AUTHORITY, "private_key", PrivateHalf)
+    return await take_part(endpoint, random, briefing, key, values)
+
+
+def record_holdings(endpoint: Endpoint, setting: Setting, values: Matrix) -> None:
     endpoint.record("secret", "setting", setting)
     endpoint.record("secret", "data", _recordable(values))
-    key = await endpoint.receive(AUTHORITY, "private_key", PrivateHalf)
+
+
+async def take_part(
+    endpoint: Endpoint, random: Generator, briefing: Briefing, key: PrivateHalf, values: Matrix
+) -> PartyResult:
+    setting = briefing.setting
     memory = _TABLE_MEMORY // len(setting.parties)
     place = setting.parties.index(endpoint.name), len(setting.parties)
     sums = PartySums(endpoint, briefing.scheme.private(key, random.child("cipher"), memory, place))

@@ -35,17 +35,18 @@ def print_summary(
     status = {
         "converged": text("Converged", "bold"),
         "not_converged": text("Not converged", "bold yellow"),
+        "finished": text("Finished", "bold"),
         "failed": text("Failed", "bold red"),
     }[result.status]
     if result.reason:
         paragraph(out, status, f": {result.reason.rstrip('.')}.")
         status = text("Stopped")
     paragraph(out, status, f" after {result.rounds:,} rounds: {describe(run)}")
-    paragraph(
-        out,
-        f"{result.samples:,} samples of {len(result.features):,} features, split by "
-        f"{run.manifest.split} among {listed(result.parties)}",
+    shape = (
+        f"{result.samples:,} samples of {result.all_features or len(result.features):,} features"
     )
+    if result.features:  # Trent's site has none
+        paragraph(out, f"{shape}, split by {run.manifest.split} among {listed(result.parties)}")
     if len(result.components):
         out.print()
         _print_components(out, result)
@@ -72,8 +73,9 @@ def _next_commands(run: Run) -> Iterator[str]:
     if run.result.status == "converged":
         yield f"plot {folder}"
         yield f"transform {folder} NEW_ROWS.csv"
-    yield f"transcript {folder} --actor {argument(run.result.parties[0])} --round 1"
-    if run.manifest.transcript == "full":
+    actor = run.manifest.site or run.result.parties[0]
+    yield f"transcript {folder} --actor {argument(actor)} --round 1"
+    if run.manifest.transcript == "full" and not run.manifest.site:
         yield f"audit {folder}"
 
 

@@ -1,6 +1,6 @@
 """One attempt at a run: every actor as a task in one nursery, on a fresh star and fresh keys."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -15,9 +15,8 @@ from eigenveil.network.faults import CrashError
 from eigenveil.network.star import Spoke, Star
 from eigenveil.protocols import actors
 from eigenveil.scenario import AUTHORITY, TRENT
+from eigenveil.simulation import rehearsal
 from eigenveil.simulation.plan import Plan
-
-Role = Callable[[Endpoint, Generator, actors.Briefing], Awaitable[Any]]
 
 
 @dataclass
@@ -62,21 +61,18 @@ async def attempt(
     A failure cancels nobody: the others go on until they miss the failed actor, as they would on a
     real network. That also makes a failed run replay exactly.
     """
-    options, network = plan.scenario.protocol, plan.scenario.network
-    ideal_key = random.child("ideal").take(KEY_BYTES) if options.encryption == "simulated" else b""
-    scheme = Scheme(options.encryption, options.key_bits, ideal_key)
-    briefing = actors.Briefing(plan.setting(parties), scheme, plan.protocol)
+    network = plan.scenario.network
     star = Star(parties, network, random.child("network"))
     ending = Attempt(tuple(parties))
 
-    async def act(name: str, role: Role) -> None:
+    async def act(name: str, role: actors.Role) -> None:
         station = stations[name]
         if name not in (TRENT, parties[0]):  # the other parties would only say the same
             station = replace(station, on_progress=None)
         endpoint = Endpoint(station, Spoke(star, name, network.timeout_s, start), number)
         station.meter.resume()
         try:
-            ending.results[name] = await role(endpoint, random.child(f"actor {name}"), briefing)
+            ending.results[name] = await role(endpoint, random.child(f"actor {name}"))
         except ProtocolError as error:
             ending.failures[name] = error
         finally:
@@ -86,16 +82,35 @@ async def attempt(
         ending.clocks[name] = endpoint.time
         ending.rounds = max(ending.rounds, endpoint.round)
 
+    if plan.scenario.trent:
+        star.leave(AUTHORITY)
+        roles = rehearsal.roles(plan, parties, random.child("identities"))
+    else:
+        roles = _with_an_authority(plan, parties, random)
     try:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(act, AUTHORITY, actors.authority)
-            nursery.start_soon(act, TRENT, actors.trent)
-            for name in parties:
-                values = plan.dataset.holdings[name].values
-                nursery.start_soon(act, name, partial(actors.party, values=values))
+            for name, role in roles.items():
+                nursery.start_soon(act, name, role)
     except BaseExceptionGroup as group:
         raise _foremost(group) from None
     return ending
+
+
+def _with_an_authority(
+    plan: Plan, parties: Sequence[str], random: Generator
+) -> dict[str, actors.Role]:
+    options = plan.scenario.protocol
+    ideal_key = random.child("ideal").take(KEY_BYTES) if options.encryption == "simulated" else b""
+    scheme = Scheme(options.encryption, options.key_bits, ideal_key)
+    briefing, holdings = (
+        actors.Briefing(plan.setting(parties), scheme, plan.protocol),
+        plan.dataset.holdings,
+    )
+    return {
+        AUTHORITY: partial(actors.authority, briefing=briefing),
+        TRENT: partial(actors.trent, briefing=briefing),
+        **{n: partial(actors.party, briefing=briefing, values=holdings[n].values) for n in parties},
+    }
 
 
 def _foremost(error: BaseException) -> BaseException:

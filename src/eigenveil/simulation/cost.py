@@ -19,10 +19,13 @@ def total_cost(meters: Mapping[str, Meter], seconds: float, network_seconds: flo
             size = meter.bytes[receiver, phase]
             for tally in (actors[sender], links[sender, receiver], phases[phase]):
                 tally.update(messages=messages, bytes=size)
-            actors[receiver].update(messages_received=messages, bytes_received=size)
+            if receiver in actors:
+                actors[receiver].update(messages_received=messages, bytes_received=size)
+    if len(meters) == 1:  # a real site, which has no sender's meter to go by
+        actors[sender].update(meter.received)
     return Cost(
         seconds=seconds,
-        iteration_seconds=meters[TRENT].phase_seconds["iteration"],
+        iteration_seconds=meters.get(TRENT, meter).phase_seconds["iteration"],
         network_seconds=network_seconds,
         compute_seconds=sum(meter.compute_seconds for meter in meters.values()),
         messages=sum(tally["messages"] for tally in actors.values()),

@@ -22,26 +22,25 @@ _TIED = 1e-8
 
 def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Scores], list[str]]:
     """The fields of the result, each party's scores, and warnings about the data."""
-    results: list[PartyResult] = [ending.results[name] for name in ending.parties]
+    held = [plan.site] if plan.site else ending.parties
+    results: list[PartyResult] = [ending.results[name] for name in held]
     first, features = results[0], plan.features(ending.parties)
     found, shortfall = first.outcome.components, first.outcome.shortfall
     by_samples = plan.scenario.data.split == "samples"
     holders = [first] if by_samples else results
 
-    loadings = [component.vector for component in found] if by_samples else _joined(results)
-    signs = [vectors.sign(loading) for loading in loadings]
     missing = 0 if shortfall else plan.scenario.protocol.components - len(found)
-    loadings = _completed(
-        [s * v for s, v in zip(signs, loadings, strict=True)], missing, len(features)
-    )
+    loadings, signs = _loadings(plan, results, missing, len(features))
     fields: dict[str, Any] = {
         "status": "not_converged" if shortfall else "converged",
         "reason": shortfall,
         "components": np.array(loadings) + 0.0,  # no negative zeros
         "mean": np.concatenate([r.statistics.adjustment.mean for r in holders]),
         "scale": np.concatenate([r.statistics.scale for r in holders]),
-        "eigenvector": ending.results[TRENT],
+        "eigenvector": ending.results.get(TRENT),
     }
+    if plan.site and not by_samples:
+        fields["all_features"] = plan.feature_count(ending.parties)
     if plan.scenario.data.missing == "mean":
         fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
     if alleles := plan.dataset.alleles:
@@ -58,10 +57,10 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
         fields["privacy"] = privacy.spent(plan.scenario, first.statistics.matrix, len(found))
     if size := plan.scenario.privacy.dither:
         angle = privacy.dither_angle(plan.scenario, fields, first.statistics.count, total)
-        fields["dither"] = Dither(size, angle)
+        fields["dither"] = Dither(size, None if "all_features" in fields else angle)
 
     scores = {}
-    for name, result in zip(ending.parties, results, strict=True):
+    for name, result in zip(held, results, strict=True):
         holding = plan.dataset.holdings[name]
         columns = [s * column for s, column in zip(signs, result.scores, strict=True)]
         columns += [np.zeros(holding.values.shape[0])] * missing
@@ -72,9 +71,25 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     if alleles and "eigenvalues" not in fields:
         warnings.append("PLINK's files were not written: they need the withheld eigenvalues.")
     if not shortfall:
-        sides = min(len(features), first.statistics.count)
+        sides = min(plan.feature_count(ending.parties), first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
     return fields, scores, warnings
+
+
+def _loadings(
+    plan: Plan, results: Sequence[PartyResult], missing: int, width: int
+) -> tuple[list[Floats], list[float]]:
+    """And the sign that each was given.
+
+    In a study's feature split nobody sees a whole component, so the scores' own sign stands.
+    """
+    found, by_samples = results[0].outcome.components, plan.scenario.data.split == "samples"
+    if plan.site and not by_samples:
+        return [c.share for c in found] + [np.zeros(width)] * missing, [1.0] * len(found)
+    loadings = [component.vector for component in found] if by_samples else _joined(results)
+    turn = by_samples or not plan.scenario.trent
+    signs = [vectors.sign(loading) if turn else 1.0 for loading in loadings]
+    return _completed([s * v for s, v in zip(signs, loadings, strict=True)], missing, width), signs
 
 
 def _joined(results: Sequence[PartyResult]) -> list[Floats]:

@@ -8,10 +8,11 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.folder.records import Privacy, Result
 from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
-from eigenveil.scenario import Scenario
+from eigenveil.scenario import TRENT, Scenario
 from eigenveil.simulation.plan import Plan
 from eigenveil.text import byte_size, people
 
@@ -82,6 +83,28 @@ def protocol_warning(plan: Plan) -> str | None:
     )
 
 
+def beforehand(scenario: Scenario, protocol: Protocol) -> Iterator[str]:
+    """What a party must know before it joins a study."""
+    privacy = scenario.privacy
+    if type(protocol) is NoisyProtocol:
+        yield (
+            f"Each record has differential privacy with epsilon = {privacy.epsilon:g} and delta = "
+            f"{privacy.delta:g}. Further runs on the same people add to that."
+        )
+        if privacy.honest_parties > 1:
+            yield (
+                f"That needs {privacy.honest_parties} parties who keep their noise secret, and a "
+                "Trent who colludes with nobody."
+            )
+        return
+    if type(protocol) not in (BlindProtocol, PaperProtocol):
+        yield "This protocol is a plug-in, so its messages may give away anything."
+    yield "No party may run Trent or share what it sees with him: together they can read your data."
+    yield "The result itself can give away your covariance, who took part, and even whole records."
+    if privacy.dither:
+        yield f"Dither of {privacy.dither:g} hinders exact recovery, but is no guarantee."
+
+
 def size_warning(plan: Plan) -> str | None:
     """For a run that will write a great deal, to be shown before it starts."""
     scenario, parties = plan.scenario, plan.scenario.parties
@@ -125,6 +148,8 @@ def about_the_messages(plan: Plan) -> Iterator[str]:
 def about_privacy(plan: Plan, result: Result) -> Iterator[str]:
     """The summary's sentences on what a run gave away."""
     yield from about_the_messages(plan)
+    if plan.site == TRENT:
+        return
     if result.privacy:
         yield from _about_the_guarantee(plan, result.privacy, len(result.components))
     elif result.status != "failed":
@@ -145,7 +170,7 @@ def about_privacy(plan: Plan, result: Result) -> Iterator[str]:
 def about_the_result(plan: Plan, parties: Sequence[str]) -> Iterator[str]:
     """What the result gives away and to whom, judged from the settings and shapes alone."""
     by_samples = plan.scenario.data.split == "samples"
-    largest = max(parties, key=lambda name: plan.split_side([name]))
+    largest = plan.site or max(parties, key=lambda name: plan.split_side([name]))
     rest = [name for name in parties if name != largest]
     whose = f"{people(rest)}'s" if len(rest) == 1 else "the others'"
     tell = _in_a_sample_split if by_samples else _in_a_feature_split

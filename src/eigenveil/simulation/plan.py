@@ -34,28 +34,45 @@ class Plan:
     protocol: Protocol
     inputs: tuple[Path, ...] = ()
     """Files that the run must not overwrite."""
+    site: str | None = None
+    """On real hosts, the one actor that runs here. `dataset` then has its holding alone."""
+    sides: tuple[int, int] = (0, 0)
+    """On real hosts, the lengths of the shared and the split side, once the sites have met."""
 
     def setting(self, parties: Sequence[str]) -> Setting:
-        by_samples = self.scenario.data.split == "samples"
         return Setting(
             parties=tuple(parties),
-            shared_side=self.dataset.holdings[parties[0]].values.shape[by_samples],
+            shared_side=self._shared_side(),
             data=self.scenario.data,
             protocol=self.scenario.protocol,
             privacy=msgspec.structs.replace(self.scenario.privacy, column_bounds={}),
             bounds=privacy.column_bounds(self.scenario, self.dataset.features),
         )
 
+    def _shared_side(self) -> int:
+        shapes = (holding.values.shape for holding in self.dataset.holdings.values())
+        return next(shapes, self.sides[:1] * 2)[self.scenario.data.split == "samples"]
+
     def read_options(self, party: str) -> ReadOptions:
         return self.scenario.pool or self.scenario.party[self.scenario.parties.index(party)]
 
     def split_side(self, parties: Sequence[str]) -> int:
         by_features = self.scenario.data.split == "features"
-        return sum(self.dataset.holdings[name].values.shape[by_features] for name in parties)
+        held = {
+            name: each.values.shape[by_features] for name, each in self.dataset.holdings.items()
+        }
+        if all(name in held for name in parties):
+            return sum(held[name] for name in parties)
+        # A site knows the other parties' lengths only as a total.
+        return self.sides[1] - sum(length for name, length in held.items() if name not in parties)
+
+    def feature_count(self, parties: Sequence[str]) -> int:
+        by_samples = self.scenario.data.split == "samples"
+        return self._shared_side() if by_samples else self.split_side(parties)
 
     def samples(self, parties: Sequence[str]) -> int:
         by_samples = self.scenario.data.split == "samples"
-        return self.split_side(parties) if by_samples else self.setting(parties).shared_side
+        return self.split_side(parties) if by_samples else self._shared_side()
 
     def features(self, parties: Sequence[str]) -> tuple[str, ...]:
         """The names of the columns that these parties hold."""
@@ -66,7 +83,7 @@ class Plan:
         return tuple(name for name, kept in zip(self.dataset.features, held, strict=True) if kept)
 
     def check(self, parties: Sequence[str]) -> None:
-        asked, features = self.scenario.protocol.components, len(self.features(parties))
+        asked, features = self.scenario.protocol.components, self.feature_count(parties)
         if asked > features:
             raise InputError(f"protocol.components is {asked}, but the data has {features} columns")
         self.protocol.check(self.setting(parties), self.split_side(parties))
@@ -77,11 +94,8 @@ def make_plan(
 ) -> Plan:
     """`protocols` are the user's own, which `protocol.name` may then name."""
     scenario, in_memory = _scenario(source, settings or {})
-    known = {protocol.name: protocol for protocol in (*BUILT_IN, *protocols)}
-    name = scenario.protocol.name
-    if name not in known:
-        raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
-    scenario = privacy.settled(scenario, known[name])
+    protocol = find_protocol(scenario, protocols)
+    scenario = privacy.settled(scenario, protocol)
     paths = [
         system_path(table.data)
         for table in (*scenario.party, scenario.pool)
@@ -93,9 +107,16 @@ def make_plan(
         dataset = replace(
             dataset, warnings=(*encoding_warnings(paths[-1], scenario), *dataset.warnings)
         )
-    plan = Plan(scenario, dataset, known[name], tuple(paths))
+    plan = Plan(scenario, dataset, protocol, tuple(paths))
     plan.check(scenario.parties)
     return plan
+
+
+def find_protocol(scenario: Scenario, protocols: Sequence[Protocol]) -> Protocol:
+    known = {protocol.name: protocol for protocol in (*BUILT_IN, *protocols)}
+    if (name := scenario.protocol.name) not in known:
+        raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
+    return known[name]
 
 
 def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:

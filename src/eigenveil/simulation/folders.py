@@ -1,0 +1,165 @@
+"""A run's folder, from its manifest to its result, in the simulator or at one site."""
+
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eigenveil.errors import InputError, ProtocolError
+from eigenveil.folder import writing
+from eigenveil.folder.files import write_record
+from eigenveil.folder.records import Failure, Manifest, Result
+from eigenveil.folder.run import MANIFEST, Run
+from eigenveil.folder.scores import Scores, label_heading
+from eigenveil.network.endpoint import Station
+from eigenveil.scenario import TRENT
+from eigenveil.scenario_file import dump_scenario
+from eigenveil.simulation import notices, privacy
+from eigenveil.simulation.attempt import Attempt
+from eigenveil.simulation.cost import total_cost
+from eigenveil.simulation.gather import gather
+from eigenveil.simulation.plan import BUILT_IN, Plan
+from eigenveil.text import byte_size, listed
+
+_LITTLE_MEMORY = 2**27
+
+
+def require_room(plan: Plan, out: Path | None) -> None:
+    """A site needs one actor's share of the memory, and at most half of the transcripts' space."""
+    parties = plan.scenario.parties
+    shapes = plan.setting(parties), plan.split_side(parties)
+    if plan.scenario.transcript == "full":
+        needed = plan.protocol.transcript_bytes(*shapes) // (2 if plan.site else 1)
+        writing.require_space(out or Path(tempfile.gettempdir()), needed)
+    _require_memory(plan.protocol.memory_bytes(*shapes) // (len(parties) if plan.site else 1))
+
+
+def _require_memory(needed: int) -> None:
+    if needed < _LITTLE_MEMORY:
+        return
+    import psutil
+
+    if needed > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"this run needs about {byte_size(needed)} of memory, and {byte_size(free)} is free. "
+            "It grows with the number of parties and with the square of the data's smaller side"
+        )
+
+
+def open_folder(plan: Plan, out: Path | None, force: bool) -> Run:
+    if out:  # again, since another run may have filled it before this one had the lock
+        writing.require_vacant(out, plan.inputs, force=force)
+    folder = out or Path(tempfile.mkdtemp(prefix="eigenveil-"))
+    writing.create(folder, _manifest(plan), dump_scenario(plan.scenario, folder))
+    run = Run(folder)
+    if not out:
+        weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    return run
+
+
+def describe(run: Run, plan: Plan, session: str) -> None:
+    """Complete a site's manifest with what it learned on meeting the others."""
+    run.manifest = _manifest(plan, session)
+    write_record(run.path / MANIFEST, run.manifest)
+
+
+def _manifest(plan: Plan, session: str | None = None) -> Manifest:
+    scenario, parties = plan.scenario, plan.scenario.parties
+    return Manifest(
+        protocol=plan.protocol.name,
+        encryption=scenario.protocol.encryption,
+        key_bits=scenario.protocol.key_bits,
+        split=scenario.data.split,
+        seeded=scenario.seed is not None,
+        transcript=scenario.transcript,
+        parties=parties,
+        features=plan.dataset.features,
+        declared_outputs=notices.declared_outputs(scenario),
+        plugin=type(plan.protocol) not in map(type, BUILT_IN),
+        named=plan.dataset.named,
+        label_columns={
+            name: label_heading(plan.read_options(name), scenario.data)
+            for name, holding in plan.dataset.holdings.items()
+            if holding.labels is not None
+        },
+        authority=scenario.trent is None,
+        site=plan.site,
+        session=session,
+    )
+
+
+def conclude(
+    run: Run, plan: Plan, ending: Attempt, stations: Mapping[str, Station], began: float
+) -> None:
+    """Close the transcripts, and write the result."""
+    scenario = plan.scenario
+    for station in stations.values():
+        station.recorder.close()
+
+    dropped = tuple(name for name in scenario.parties if name not in ending.parties)
+    struck = [event for station in stations.values() for event in station.faults.struck]
+    shared, run.notes = privacy.sort_warnings(plan.dataset.warnings, scenario, ending.results)
+    warnings = [*shared, *notices.security_warnings(scenario)]
+    warnings += _about_faults(stations, ending, dropped)
+    scores: dict[str, Scores] = {}
+    if cause := ending.cause:
+        fields = _failed(cause, struck)
+    elif plan.site == TRENT:  # he is not told whether the run converged
+        fields = {"status": "finished", "reason": None, "components": np.zeros(0)}
+        fields["eigenvector"] = ending.results[TRENT]
+    else:
+        fields, scores, about_data = gather(plan, ending)
+        warnings += about_data
+    meters = {name: station.meter for name, station in stations.items()}
+    simulated = 0.0 if plan.site else max(ending.clocks.values())
+    result = Result(
+        **fields,
+        protocol=plan.protocol.name,
+        encryption=scenario.protocol.encryption,
+        parties=ending.parties,
+        dropped=dropped,
+        features=plan.features(ending.parties),
+        samples=plan.samples(ending.parties),
+        rounds=ending.rounds,
+        cost=total_cost(meters, time.perf_counter() - began, simulated),
+        declared_outputs=run.manifest.declared_outputs,
+        warnings=tuple(warnings),
+    )
+    writing.finish(run.path, result, scores if len(result.components) else {})
+    run.result = result
+
+
+def _failed(cause: ProtocolError, struck: list[str]) -> dict[str, Any]:
+    injected = f". Injected: {'; '.join(struck)}" if struck else ""
+    return {
+        "status": "failed",
+        "reason": f"{cause}{injected}",
+        "failure": Failure(cause.actor, cause.round),
+        "components": np.zeros(0),
+    }
+
+
+def _about_faults(
+    stations: Mapping[str, Station], ending: Attempt, dropped: tuple[str, ...]
+) -> list[str]:
+    if ending.cause:
+        return []
+    warnings = []
+    for name, station in stations.items():
+        warnings += [f"Injected fault: {event}." for event in station.faults.struck]
+        warnings += [
+            f"The {fault.kind} fault for {name} never struck: "
+            f"it sent nothing in round {fault.round} or later."
+            for fault in station.faults.pending
+        ]
+    if dropped:
+        warnings.append(
+            f"{listed(dropped)} dropped out and the run started again: the result covers only the "
+            f"data of {listed(ending.parties)}."
+        )
+    return warnings
