@@ -5,7 +5,7 @@ import sys
 import typer
 
 from eigenveil import __version__
-from eigenveil.cli import audit, example, game, plot, run, sweep, transcript, transform
+from eigenveil.cli import audit, example, game, plot, run, sites, sweep, transcript, transform
 from eigenveil.cli.common import remark
 from eigenveil.cli.streams import guarded_streams
 from eigenveil.errors import EigenveilError
@@ -26,6 +26,9 @@ for command in (
     audit.audit,
     game.game,
     sweep.sweep,
+    sites.identity,
+    sites.serve,
+    sites.join,
 ):
     app.command()(command)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eigenveil.cli.common import Plugins, RunFolder, print_json, progress, provided, remark, warn
+from eigenveil.cli.common import Plugins, print_json, progress, provided, remark, warn
 from eigenveil.errors import InputError, StorageError
 
 if TYPE_CHECKING:
@@ -16,7 +16,12 @@ _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 def audit(
-    folder: RunFolder,
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR...", help="A run folder, or every site's folder of a real run."
+        ),
+    ],
     observers: Annotated[
         list[str] | None,
         typer.Option(
@@ -46,12 +51,16 @@ def audit(
 ) -> None:
     """Attack the views; write audit.json and report.html."""
     from eigenveil.audit.auditor import audit as attack
+    from eigenveil.folder.joining import joined
     from eigenveil.folder.run import REPORT, Run
     from eigenveil.report.console import console
     from eigenveil.report.saving import audit_json, write_reports
     from eigenveil.report.verdicts import print_audit
 
-    run, extra = Run(folder), provided(plugins, "ATTACKS")
+    folder, extra = folders[0], provided(plugins, "ATTACKS")
+    run = Run(folder)
+    if run.manifest.site or folders[1:]:
+        run, out = joined(folders), out or folder
     if out and out.exists() and not out.is_dir():
         raise InputError(f"--out: {out} is a file, and the audit needs a folder")
     kept = unwritten = None

@@ -100,7 +100,7 @@ def warn(message: str) -> None:
 
 def remark(kind: str, message: str) -> None:
     """A line on standard error. On a terminal it wraps between words."""
-    line = f"{kind}: {printable(message)}"
+    line = f"{kind}: " * bool(kind) + printable(message)
     if sys.stderr.isatty():
         line = textwrap.fill(
             line,

@@ -1,10 +1,7 @@
 """`eigenveil run`."""
 
-import itertools
-import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,11 +10,11 @@ from eigenveil.cli.common import (
     Plugins,
     Sources,
     plan_from,
-    print_json,
     status_line,
     warn,
 )
-from eigenveil.text import file_stem, from_system
+from eigenveil.cli.running import Watch, make_log, new_folder, show_result
+from eigenveil.text import from_system
 
 
 def run(
@@ -74,9 +71,6 @@ def run(
 
     import trio
 
-    from eigenveil.folder.run import RESULT
-    from eigenveil.report.console import console
-    from eigenveil.report.summary import print_summary
     from eigenveil.simulation import notices
     from eigenveil.simulation.simulate import raise_for_status, simulate
 
@@ -89,73 +83,18 @@ def run(
         "--drop": ("data.drop", list(map(from_system, drop or [])) or None),
     }
     plan = plan_from(sources, assignments, plugins, flags)
-    folder = out or _new_folder(sources)
-    log = _log(max(verbose, log_json), as_json=log_json)
+    folder = out or new_folder(sources)
+    log = make_log(max(verbose, log_json), as_json=log_json)
     caution = log.warning if log_json else warn
     for notice in filter(None, [notices.protocol_warning(plan), notices.size_warning(plan)]):
         caution(notice)
     try:
         with status_line("starting", None, show=not (verbose or log_json), in_logs=True) as update:
-            watch = _Watch(update, plan.scenario.protocol.components)
+            watch = Watch(update, plan.scenario.protocol.components)
             watched = partial(simulate, on_round=watch.on_round, on_progress=watch.on_progress)
             done = trio.run(partial(watched, plan, folder, force=force, log=log))
     except KeyboardInterrupt:
         caution(f"interrupted: {folder} has the transcripts so far, and no result")
         raise typer.Exit(130) from None
-    if json:
-        print_json((folder / RESULT).read_bytes())
-    else:
-        privacy = notices.about_privacy(plan, done.result)
-        print_summary(console(), done, privacy, notices.about_uniqueness(plan, done.result))
-    for warning in (*done.result.warnings, *done.notes):
-        caution(warning)
+    show_result(plan, done, caution, json=json)
     raise_for_status(done)
-
-
-class _Watch:
-    """Keeps the progress line. A protocol that reports no progress shows its round."""
-
-    def __init__(self, update: Callable[[str, float, float | None], None], components: int) -> None:
-        self._update, self._components, self._reported = update, components, False
-
-    def on_round(self, number: int) -> None:
-        if not self._reported:
-            self._update(f"round {number:,}", 0, None)
-
-    def on_progress(self, component: int, share: float) -> None:
-        self._reported = True
-        if not component:
-            self._update(f"all {self._components} components: {share:.0%}", share, 1)
-            return
-        words = f"component {component} of {self._components}: {share:.0%}"
-        self._update(words, component - 1 + share, self._components)
-
-
-def _new_folder(sources: list[Path]) -> Path:
-    stem = file_stem("-".join(from_system(path.stem) for path in sources[:2]))
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
-
-
-def _log(verbosity: int, *, as_json: bool) -> Any:
-    import logging
-
-    import structlog
-
-    render: Any = structlog.processors.JSONRenderer()
-    if not as_json:  # values go through repr, which spells out escape codes
-        render = structlog.dev.ConsoleRenderer(
-            colors=sys.stderr.isatty(),
-            repr_native_str=True,
-            exception_formatter=structlog.dev.plain_traceback,
-        )
-    level = (logging.WARNING, logging.INFO, logging.DEBUG)[min(verbosity, 2)]
-    return structlog.wrap_logger(
-        structlog.PrintLogger(sys.stderr),
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper("iso"),
-            render,
-        ],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
-    )

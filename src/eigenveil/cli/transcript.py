@@ -31,7 +31,8 @@ def transcript(
     from eigenveil.report.events import print_events
 
     run = Run(folder)
-    actors = [find_actor(run.actors, actor)] if actor else run.actors
+    everyone = [run.manifest.site] if run.manifest.site else run.actors
+    actors = [find_actor(everyone, actor)] if actor else everyone
     if run.manifest.encryption == "simulated":
         warn("Encryption was simulated in this run: its ciphertexts are not Paillier's.")
     found = False

@@ -1,0 +1,1 @@
+"""One actor of a study on its own host: its key, its copy of the study, and its run."""

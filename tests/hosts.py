@@ -1,0 +1,205 @@
+"""Studies on loopback: each site a process with its own folder, and a relay that can misbehave."""
+
+import multiprocessing
+import os
+import queue
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import tomli_w
+
+import eigenveil
+from eigenveil import cli
+from eigenveil.crypto.identity import as_text
+from eigenveil.folder.run import Run
+from eigenveil.protocols import actors
+from eigenveil.sites import keys
+
+PATIENCE = 120
+_processes = multiprocessing.get_context("forkserver")
+_processes.set_forkserver_preload(
+    ["eigenveil.cli", "eigenveil.sites.run", "eigenveil.report.summary", "eigenveil.data.load"]
+)
+
+
+def _site(folder, arguments, prepare):
+    os.chdir(folder)
+    for stream, name in ((sys.stdout, "stdout"), (sys.stderr, "stderr")):
+        os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream.fileno())
+    if prepare:
+        prepare()
+    cli.main(arguments)
+
+
+def think_for_long():
+    """Makes the site that calls it block for three seconds in the middle of its run."""
+    record = actors.record_holdings
+    actors.record_holdings = lambda *arguments: (time.sleep(3), record(*arguments))
+
+
+class Ended(NamedTuple):
+    status: int
+    err: str
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+class Study:
+    """`tables` has each party's array, or the path of its file."""
+
+    def __init__(self, root, tables, **document):
+        self.root, self.parties, self.port, self.running = root, list(tables), free_port(), {}
+        identities, self.data = {}, {}
+        for name in (*tables, "trent"):
+            (root / name).mkdir(parents=True)
+            identities[name] = as_text(keys.create(root / name / "key").certificate)
+        for name, table in tables.items():
+            self.data[name] = table if isinstance(table, os.PathLike) else root / name / "data.csv"
+            if isinstance(table, np.ndarray):
+                header = ",".join(f"marker_{column}" for column in range(table.shape[1]))
+                np.savetxt(self.data[name], table, "%.17g", ",", header=header, comments="")
+        document["trent"] = {"address": f"127.0.0.1:{self.port}", "identity": identities["trent"]}
+        document["party"] = [{"name": name, "identity": identities[name]} for name in tables]
+        self.document = document
+        for name in identities:
+            (root / name / "study.toml").write_text(tomli_w.dumps(document), "utf-8")
+
+    def start(self, name, *more, prepare=None):
+        words = ["serve"] if name == "trent" else ["join", "--yes", "--data", self.data[name]]
+        words += ["study.toml", "--key", "key", "--out", "run", "--wait", "30", *more]
+        arguments = self.root / name, list(map(str, words)), prepare
+        self.running[name] = _processes.Process(target=_site, args=arguments, daemon=True)
+        self.running[name].start()
+
+    def said(self, name):
+        path = self.root / name / "stderr"
+        return path.read_text("utf-8") if path.exists() else ""
+
+    def wait_until_said(self, name, words):
+        for _ in range(PATIENCE * 50):
+            if words in self.said(name) or not self.running[name].is_alive():
+                break
+            time.sleep(0.02)
+        assert words in self.said(name)
+
+    def finish(self, *names):
+        deadline, ended = time.monotonic() + PATIENCE, {}
+        for name in names or list(self.running):
+            self.running[name].join(max(deadline - time.monotonic(), 0))
+            ended[name] = Ended(self.running[name].exitcode, self.said(name))
+        if hung := [name for name, each in ended.items() if each.status is None]:
+            self.kill()
+            raise AssertionError(f"{hung} did not end: {ended}")
+        assert not any("Traceback" in each.err for each in ended.values()), ended
+        return ended
+
+    def kill(self):
+        for process in self.running.values():
+            process.kill()
+
+    def start_all(self, *more, relay=None):
+        self.start("trent", *more)
+        for name in self.parties:
+            self.start(name, *more, *(["--connect", relay.address] if relay else []))
+
+    def run(self, *more, relay=None):
+        self.start_all(*more, relay=relay)
+        ended = self.finish()
+        assert {each.status for each in ended.values()} == {0}, ended
+        return {name: self.folder(name) for name in ended}
+
+    def folder(self, name):
+        return Run(self.root / name / "run")
+
+    def rehearse(self, settings=None):
+        files = {f"party.{name}.data": str(path) for name, path in self.data.items()}
+        return eigenveil.run_blocking(self.root / "trent" / "study.toml", files | (settings or {}))
+
+
+class Relay:
+    """Forwards to a port. `events` has (bytes so far, what to do) in order.
+
+    "cut" closes the connection at that byte, "stall" silences it for good, and a function runs.
+    """
+
+    def __init__(self, port, events=(), latency=0.0, keep=False):
+        self._port, self.events, self._latency = port, list(events), latency
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
+        self.count, self.seen, self._keep = 0, bytearray(), keep
+        self._lock, self._sockets = threading.Lock(), [self._server]
+
+    def __enter__(self):
+        _in_thread(self._accept)
+        return self
+
+    def __exit__(self, *error):
+        for each in self._sockets:
+            _shut(each)
+            each.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            for _ in range(10_000):
+                near, _ = self._server.accept()
+                try:
+                    far = socket.create_connection(("127.0.0.1", self._port))
+                except OSError:
+                    near.close()
+                    continue
+                self._sockets += [near, far]
+                stalled = threading.Event()
+                for source, target in ((near, far), (far, near)):
+                    target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    waiting = queue.SimpleQueue()
+                    _in_thread(self._read, source, waiting, stalled)
+                    _in_thread(self._write, source, target, waiting)
+
+    def _read(self, source, waiting, stalled):
+        with suppress(OSError):
+            while (data := source.recv(2**18)) and not stalled.is_set():
+                event = None
+                with self._lock:
+                    if self.events and self.count + len(data) > self.events[0][0]:
+                        at, event = self.events.pop(0)
+                        data = data if callable(event) else data[: max(at - self.count, 0)]
+                    self.count += len(data)
+                    self.seen += data if self._keep else b""
+                waiting.put((time.monotonic() + self._latency, data))
+                if callable(event):
+                    event()
+                elif event == "stall":
+                    stalled.set()
+                elif event == "cut":
+                    waiting.put((0, "cut"))
+                    return
+        waiting.put((0, "stall" if stalled.is_set() else "end"))
+
+    def _write(self, source, target, waiting):
+        with suppress(OSError):
+            while not isinstance((item := waiting.get())[1], str):
+                time.sleep(max(item[0] - time.monotonic(), 0))
+                target.sendall(item[1])
+            if item[1] == "end":
+                target.shutdown(socket.SHUT_WR)
+            if item[1] != "cut":
+                return
+        _shut(source)
+        _shut(target)
+
+
+def _shut(each):
+    with suppress(OSError):
+        each.shutdown(socket.SHUT_RDWR)
+
+
+def _in_thread(function, *arguments):
+    threading.Thread(target=function, args=arguments, daemon=True).start()
