@@ -139,6 +139,21 @@ COMPARISONS = {
             {"samples": 3000, "variants": 10_000, "parties": 3, "width": 20},
         ),
     ),
+    "hosts": Comparison(
+        "a study of three parties on the digits, once all have met",
+        [Side("simulated", "sites.simulated"), Side("four processes on loopback", "sites.real")],
+    ),
+    "hosts-latency": Comparison(
+        "the same with 25 ms added each way",
+        [
+            Side("the simulator's prediction", "sites.simulated", {"latency_ms": 25}),
+            Side("four processes, through a relay", "sites.real", {"latency_ms": 25}),
+        ],
+    ),
+    "hosts-strangers": Comparison(
+        "the same while idle and junk connections are open on Trent's port",
+        [Side(f"{n:,} strangers", "sites.real", {"strangers": n}) for n in (0, 500)],
+    ),
     "noisy-digits": _noisy(64, "on the digits"),
     "noisy-784": _noisy(784, "at k = 784"),
     "growth-paper": _tenfold("paper"),
