@@ -31,7 +31,7 @@ def scores(view: View, target: str, records: Floats, known: Mapping[str, Floats]
     if view.setting.bounds:
         senders, sums = _sums(view, target)
         low, high = np.array(view.setting.bounds).T
-        box = Box(low, high, equal_ranges=view.setting.data.standardize)
+        box = Box(low, high, equal_ranges=bool(view.setting.data.standardize))
         rest = box.inside(np.vstack([known[name] for name in senders]))
         for query in _queries(view, box):
             if query.kind in sums:

@@ -51,7 +51,7 @@ class Plan:
 
     def _shared_side(self) -> int:
         shapes = (holding.values.shape for holding in self.dataset.holdings.values())
-        return next(shapes, self.sides[:1] * 2)[self.scenario.data.split == "samples"]
+        return int(next(shapes, self.sides[:1] * 2)[self.scenario.data.split == "samples"])
 
     def read_options(self, party: str) -> ReadOptions:
         return self.scenario.pool or self.scenario.party[self.scenario.parties.index(party)]

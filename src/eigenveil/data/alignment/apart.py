@@ -70,7 +70,7 @@ class OwnTable:
         self.description = Description(
             tuple(table.names),
             table.named,
-            table.genotypes and tuple(table.genotypes.alleles),
+            tuple(table.genotypes.alleles) if table.genotypes else None,
             table.values.shape[0] * by_features,
             digest,
             tuple(self._incomplete.tolist()) * by_features,
