@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import queue
+import secrets
 import socket
 import sys
 import threading
@@ -48,8 +49,12 @@ class Ended(NamedTuple):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Below the ports that the system hands out, so that no connection takes it in the meantime."""
+    for _ in range(100):
+        port = 10_000 + secrets.randbelow(20_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 class Study:

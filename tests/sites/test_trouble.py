@@ -9,8 +9,8 @@ import pytest
 from hosts import Relay, think_for_long
 from support import sine
 
-TRAFFIC = 150_000
-"""A little less than a quick study sends, so that nearly every event strikes."""
+TRAFFIC = 110_000
+"""A little less than a quick study's messages, so that every event strikes."""
 
 
 def assert_right(made, table, name):
