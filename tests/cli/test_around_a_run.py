@@ -164,7 +164,7 @@ def test_the_progress_line_names_the_component(cli, monkeypatch):
 
 
 def test_a_large_run_says_so_first(cli, monkeypatch, caplog):
-    wide = deal(np.random.default_rng(0).normal(size=(400, 300)), 2)
+    wide = deal(np.random.default_rng(0).normal(size=(500, 400)), 2)
     settings = {"protocol.name": "blind", "protocol.method": "squaring"}
     assert "will write about" in notices.size_warning(make_plan(wide, settings))
     assert not notices.size_warning(make_plan(wide, settings | {"transcript": "digest"}))
