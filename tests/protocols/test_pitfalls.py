@@ -106,7 +106,7 @@ def test_numpy_types(protocol, kind):
     given = [
         np.asfortranarray(p, float) if kind == "fortran" else p.astype(kind) for p in deal(table, 2)
     ]
-    before, protocol = [part.copy() for part in given], protocol | {"protocol.tolerance": 1e-3}
+    before, protocol = [part.copy() for part in given], protocol | {"protocol.tolerance": 1e-4}
     expected = quick(deal(table.astype(float), 2), protocol).result.components
     assert np.array_equal(quick(given, protocol).result.components, expected)
     assert all(map(np.array_equal, given, before))
