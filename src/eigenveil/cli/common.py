@@ -19,6 +19,14 @@ from eigenveil.text import from_system, printable
 
 _SECONDS_BETWEEN_LINES = 10
 
+LabelColumn = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="Not a feature: it labels the scores and the plot."),
+]
+IdColumn = Annotated[
+    str | None,
+    typer.Option("--id", metavar="COLUMN", help="Not a feature: it names each row's scores."),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key: protocol.name=blind."),

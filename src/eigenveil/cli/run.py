@@ -7,6 +7,8 @@ import typer
 
 from eigenveil.cli.common import (
     Assignments,
+    IdColumn,
+    LabelColumn,
     Plugins,
     Sources,
     plan_from,
@@ -37,14 +39,8 @@ def run(
     standardize: Annotated[
         bool, typer.Option("--standardize", help="Divide each column by its standard deviation.")
     ] = False,
-    label: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="Not a feature: it labels the scores and the plot."),
-    ] = None,
-    id_column: Annotated[
-        str | None,
-        typer.Option("--id", metavar="COLUMN", help="Not a feature: it names each row's scores."),
-    ] = None,
+    label: LabelColumn = None,
+    id_column: IdColumn = None,
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Leave this column out. Repeat it for more."),

@@ -8,6 +8,8 @@ import typer
 
 from eigenveil.cli.common import (
     Assignments,
+    IdColumn,
+    LabelColumn,
     Plugins,
     print_json,
     provided,
@@ -122,14 +124,8 @@ def join(
     out: Out = None,
     yes: Annotated[bool, typer.Option("--yes", help="Take part without being asked.")] = False,
     json: Json = False,
-    label: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="Not a feature: it labels the scores and the plot."),
-    ] = None,
-    id_column: Annotated[
-        str | None,
-        typer.Option("--id", metavar="COLUMN", help="Not a feature: it names each row's scores."),
-    ] = None,
+    label: LabelColumn = None,
+    id_column: IdColumn = None,
     assignments: Assignments = None,
     wait: Wait = None,
     allow_insecure: Insecure = False,
