@@ -81,7 +81,10 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def term(self, product: Bilinear, x: Masked, y: Masked) -> Ring:
-        """This actor's part of product(x, y). Any sum of terms becomes a share by `settle`."""
+        """This actor's part of product(x, y). The parts of the parties and Trent add up to it.
+
+        A sum of terms becomes a share by `settle` or by `truncate`.
+        """
 
     @abstractmethod
     def gram_term(self, x: Masked) -> Ring:
@@ -126,18 +129,18 @@ class Arithmetic(ABC):
         settled = await self._settle(_joined(terms))
         return [cut(settled) for cut in _cutters(terms)]
 
-    async def truncate(self, bits: int, *shares: Ring) -> list[Ring]:
-        """Each over 2^bits, rounded down or up. One round."""
-        short = await self._truncate(_joined(shares), bits)
-        return [cut(short) for cut in _cutters(shares)]
-
-    async def finish(self, bits: int, *terms: Ring) -> list[Ring]:
-        """Settle and truncate."""
-        return await self.truncate(bits, *await self.settle(*terms))
+    async def truncate(self, bits: int, *terms: Ring) -> list[Ring]:
+        """Shares of each over 2^bits, rounded down or up. One round."""
+        short = await self._truncate(_joined(terms), bits)
+        return [cut(short) for cut in _cutters(terms)]
 
     async def multiply(self, x: Ring, y: Ring, product: Bilinear = Ring.__mul__) -> Ring:
         """One round, and no truncation."""
         return (await self.settle(self.term(product, *await self.hide(x, y))))[0]
+
+    async def rounded(self, bits: int, x: Ring, y: Ring) -> Ring:
+        """x·y over 2^bits, entry by entry. Two rounds."""
+        return (await self.truncate(bits, self.term(Ring.__mul__, *await self.hide(x, y))))[0]
 
     async def square(self, x: Ring, triangle: Triangle) -> Ring:
         """[2X²] for a packed symmetric X. One round, and no truncation."""

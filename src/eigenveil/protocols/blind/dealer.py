@@ -65,8 +65,9 @@ class Dealer(Arithmetic):
         return await self._settle(self.triangle.upper(Ring(words)))
 
     async def _hide(self, x: Ring) -> Masked:
+        """His own part of x is missing from the parties' sum, so it counts as part of the mask."""
         self.endpoint.next_round()
-        mask = reduce(Ring.__add__, self._mask_shares([x.shape] * len(self._seeds)))
+        mask = reduce(Ring.__add__, self._mask_shares([x.shape] * len(self._seeds))) - x
         self.endpoint.record("secret", "mask", mask.words)
         await self._relay(x.shape)
         return Masked(mask)

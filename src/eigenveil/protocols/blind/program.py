@@ -142,7 +142,7 @@ async def _random_basis(arithmetic: Arithmetic, z: Masked, width: int, columns: 
     share = drawn.placed(arithmetic.start, side) if own else arithmetic.public(drawn)
     for factor in (z, z.T):
         (masked,) = await arithmetic.hide(share)
-        (share,) = await arithmetic.finish(FRACTION, arithmetic.term(matmul, masked, factor))
+        (share,) = await arithmetic.truncate(FRACTION, arithmetic.term(matmul, masked, factor))
     opened = await (arithmetic.reveal_own(share, width) if own else arithmetic.reveal(share))
     return opened.decode(_PROBE_FRACTION).T
 
@@ -170,7 +170,7 @@ async def _measure(
     part = (block.combine(projection) - own * vectors) / np.where(eigenvalues, eigenvalues, np.inf)
     (residual,) = await arithmetic.hide(Ring.encode(part, _RESIDUAL_FRACTION))
     dropped = max(1, 2 * _RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
-    (square,) = await arithmetic.finish(dropped, arithmetic.term(inner, residual, residual))
+    (square,) = await arithmetic.truncate(dropped, arithmetic.term(inner, residual, residual))
     coarse = (await arithmetic.reveal(square)).decode(2 * _RESIDUAL_FRACTION - dropped)
     return eigenvalues, math.sqrt(abs(coarse[0]))
 

@@ -43,14 +43,14 @@ async def whitener(
         (masked,) = await arithmetic.hide(both)
         g = masked.map(lambda ring: Ring(ring.words[:, :side]))
         term = both.times(a << fraction) - arithmetic.term(Ring.__matmul__, masked, g).times(b)
-        (both,) = await arithmetic.finish(fraction + _COEFFICIENT_BITS, term)
+        (both,) = await arithmetic.truncate(fraction + _COEFFICIENT_BITS, term)
         half, w = Ring(both.words[:, :side]), Ring(both.words[:, side:])
         if number < len(steps):
             (masked,) = await arithmetic.hide(half)
             term = half.times(a << fraction) - arithmetic.term(Ring.__matmul__, g.T, masked).times(
                 b
             )
-            (gram,) = await arithmetic.finish(fraction + _COEFFICIENT_BITS, term)
+            (gram,) = await arithmetic.truncate(fraction + _COEFFICIENT_BITS, term)
     return w
 
 

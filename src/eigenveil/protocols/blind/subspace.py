@@ -91,7 +91,7 @@ async def top_span(
             on_share(1 - 0.6 ** (number + done / passes))
         x, image = await iteration.orthonormal(fine=number > 0)
         doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))
-        (t,) = await arithmetic.finish(FRACTION + 1, doubled)
+        (t,) = await arithmetic.truncate(FRACTION + 1, doubled)
         ritz = await _ritz(arithmetic, t, triangle, rank, steps if number else 0)
         hidden = await arithmetic.hide(ritz.t, ritz.p)
         t_masked, p_masked = (each.map(triangle.unpack) for each in hidden)
@@ -102,7 +102,7 @@ async def top_span(
         rest = (triangle.trace(t) << PROJECTOR_FRACTION) - arithmetic.term(
             inner, t_masked, p_masked
         )
-        (rest,) = await arithmetic.finish(PROJECTOR_FRACTION, rest)
+        (rest,) = await arithmetic.truncate(PROJECTOR_FRACTION, rest)
         await iteration.damp(
             (await arithmetic.truncate(32, rest.times(2**30 // (width - rank))))[0]
         )
@@ -129,7 +129,7 @@ class _Iteration:
         arithmetic = self._arithmetic
         if self._quarter is not None:
             quarter = await scalars.larger(arithmetic, self._quarter, quarter, 2.0**30)
-        (square,) = await arithmetic.truncate(FRACTION, await arithmetic.multiply(quarter, quarter))
+        square = await arithmetic.rounded(FRACTION, quarter, quarter)
         masked, masked_square = await arithmetic.hide(quarter, square)
         self._quarter, self._damping = quarter, (masked, masked_square, square)
 
@@ -141,7 +141,7 @@ class _Iteration:
             terms -= term(Ring.__mul__, x, self._damping[0]) << 1
         if self._before:
             terms -= term(matmul, self._before[0], tail[0])
-        (y,) = await arithmetic.hide(*await arithmetic.finish(FRACTION, terms))
+        (y,) = await arithmetic.hide(*await arithmetic.truncate(FRACTION, terms))
 
         half = arithmetic.gram_term(y)
         (gram,) = await arithmetic.settle(half + half.T)
@@ -150,15 +150,14 @@ class _Iteration:
         top = 2 * FRACTION + 5  # for a trace of 16, so that f is seldom as coarse as 1 or 2
         trace = inner(gram, self._identity)
         f, f_squared = await scalars.magnifier(arithmetic, trace, top, 2**10 * self._side**2, 2)
-        scaled = await arithmetic.multiply(gram, f_squared)
-        (gram,) = await arithmetic.truncate(top - _GRAM_FRACTION, scaled)
+        gram = await arithmetic.rounded(top - _GRAM_FRACTION, gram, f_squared)
         w = await whitener(arithmetic, gram, _GRAM_FRACTION, f << _W_FRACTION, self._weakest, 0.6)
 
         (masked,) = await arithmetic.hide(w)
         products = [term(matmul, y, masked)]
         if self._damping:
             products.append(term(Ring.__mul__, masked, self._damping[1]))
-        self._x, *scaled_w = await arithmetic.finish(_W_FRACTION + 2, *products)
+        self._x, *scaled_w = await arithmetic.truncate(_W_FRACTION + 2, *products)
         self._before = (x, scaled_w[0]) if scaled_w else None
 
     async def orthonormal(self, *, fine: bool) -> tuple[Masked, Ring]:
@@ -168,14 +167,16 @@ class _Iteration:
         for fraction, low, until in schedules if fine else [(_GRAM_FRACTION, 0.1, 1 - 1e-3)]:
             (masked,) = await arithmetic.hide(x)
             half = arithmetic.gram_term(masked)
-            (gram,) = await arithmetic.finish(2 * FRACTION + 1 - fraction, half + half.T)
+            (gram,) = await arithmetic.truncate(2 * FRACTION + 1 - fraction, half + half.T)
             one = arithmetic.constant(1 << fraction)
             (w,) = await arithmetic.hide(
                 await whitener(arithmetic, gram, fraction, one, low, until)
             )
-            (x,) = await arithmetic.finish(fraction, arithmetic.term(matmul, masked, w))
+            (x,) = await arithmetic.truncate(fraction, arithmetic.term(matmul, masked, w))
         (masked,) = await arithmetic.hide(x)
-        (image,) = await arithmetic.finish(FRACTION, arithmetic.term(matmul, self._matrix, masked))
+        (image,) = await arithmetic.truncate(
+            FRACTION, arithmetic.term(matmul, self._matrix, masked)
+        )
         return masked, image
 
 
@@ -199,9 +200,9 @@ async def _settled(
 ) -> tuple[Masked, bool]:
     """Z = X·P, and whether (S·X − X·T)·P is within the tolerance, or down to rounding."""
     term = arithmetic.term
-    (off,) = await arithmetic.finish(FRACTION, (image << FRACTION) - term(matmul, x, t))
+    (off,) = await arithmetic.truncate(FRACTION, (image << FRACTION) - term(matmul, x, t))
     (masked,) = await arithmetic.hide(off)
-    products = await arithmetic.finish(
+    products = await arithmetic.truncate(
         PROJECTOR_FRACTION, term(matmul, masked, p), term(matmul, x, p)
     )
     residual, z, f = await arithmetic.hide(*products, factor)
@@ -220,7 +221,7 @@ async def _settled(
 async def _is_sharp(arithmetic: Arithmetic, z: Masked, trace: Ring, rank: int) -> bool:
     """Whether trace(P) and ‖Z‖² are both m. A tie at the cut, or too low a rank, spoils that."""
     size = arithmetic.term(inner, z, z) - arithmetic.constant(rank << 2 * FRACTION)
-    (size,) = await arithmetic.finish(FRACTION, size)
+    (size,) = await arithmetic.truncate(FRACTION, size)
     gaps = Ring.concatenate([size, trace - arithmetic.constant(rank << PROJECTOR_FRACTION)])
     square = await arithmetic.multiply(gaps, gaps, inner)
     return await scalars.decide(arithmetic, await scalars.excess(arithmetic, square, _bits(_SHARP)))
