@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from eigenveil.crypto import truncation
 from eigenveil.crypto.generator import Generator
-from eigenveil.crypto.ring import EXACT_TERMS, Ring
+from eigenveil.crypto.ring import EXACT_TERMS, Factor, Ring
 
 M = 2**128
 LOWEST_LIMBS = -sum(2 ** (22 * i + 21) for i in range(6)) % M
@@ -48,6 +48,18 @@ def test_matrix_products(data, rows, inner, columns):
 def test_the_longest_sums_of_the_largest_limbs_are_exact(inner):
     a = np.array([[end] * inner for end in ENDS], object)
     assert integers(ring(a) @ ring(a).T) == (a @ a.T % M).tolist()
+
+
+@pytest.mark.parametrize("ends", [[-(2**63), 2**63 - 1], [0, 2**63], [-(2**63) - 1, 1], ENDS])
+@pytest.mark.parametrize("in_float32", [False, True])
+def test_a_factor_is_exact_whether_or_not_it_fits_a_word(monkeypatch, ends, in_float32):
+    monkeypatch.setattr("eigenveil.crypto.limbs._FLOAT64_ENTRIES", 0 if in_float32 else 2**22)
+    monkeypatch.setattr("eigenveil.crypto.limbs._STRIP_ROWS", 3)
+    random = np.random.default_rng(0)
+    a = random.choice(np.array(ends, object), (7, EXACT_TERMS + 5))
+    b = random.choice(np.array(ENDS, object), (EXACT_TERMS + 5, 2))
+    assert integers(Factor(ring(a)) @ ring(b)) == (a @ b % M).tolist()
+    assert integers(Factor(ring(a.T.copy()).T) @ ring(b)) == (a @ b % M).tolist()
 
 
 @given(st.floats(-(2.0**26), 2.0**26), st.sampled_from([0, 60, 100]))

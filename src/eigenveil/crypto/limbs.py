@@ -21,7 +21,7 @@ _HIGH_OFFSET, _LOW_OFFSET = map(
 _LOW_SHIFTS, _HIGH_SHIFTS = np.array([[0, 22, 44], [2, 24, 46]], np.uint64)[:, :, None, None]
 _CACHED_ENTRIES = 2**13
 _FLOAT64_ENTRIES = 2**22
-_STRIP_ROWS = 512
+_STRIP_ROWS = 256
 
 
 def split(words: NDArray[np.uint64], count: int = COUNT) -> NDArray[Any]:
@@ -37,18 +37,31 @@ def product(left: NDArray[Any], right: NDArray[np.uint64]) -> NDArray[np.uint64]
     """Of a matrix as `split` gives it, and one in words."""
     (_, rows, inner), columns = left.shape, right.shape[2]
     words = np.zeros((2, rows, columns), np.uint64)
+    buffer = np.empty_like(left[0, :_STRIP_ROWS, :EXACT_TERMS], float)
     for terms in _slices(inner, EXACT_TERMS):
         # Side by side, so that one call of BLAS serves each limb on the left.
         wide = np.empty((min(terms.stop, inner) - terms.start, COUNT, columns))
         _cut(right[:, terms], wide.swapaxes(0, 1))
         wide = wide.reshape(len(wide), -1)
         for strip in _slices(rows, _STRIP_ROWS):
-            sums = (left[0, strip, terms] @ wide).astype(np.int64)
-            for i in range(1, len(left)):
-                part, into = left[i, strip, terms] @ wide[:, : -i * columns], sums[:, i * columns :]
+            limbs = _in_float64(left[:, strip, terms], buffer)
+            sums = (next(limbs) @ wide).astype(np.int64)
+            for i, limb in enumerate(limbs, 1):
+                part, into = limb @ wide[:, : -i * columns], sums[:, i * columns :]
                 np.add(into, part, out=into, dtype=np.int64, casting="unsafe")
             _join(sums.reshape(len(sums), COUNT, columns), words[:, strip])
     return words
+
+
+def _in_float64(limbs: NDArray[Any], buffer: NDArray[np.float64]) -> Iterator[NDArray[Any]]:
+    """Each limb in turn. Widening them all in one buffer keeps that in the processor's cache."""
+    if limbs.dtype == np.float64:
+        yield from limbs
+        return
+    widened = buffer[: limbs.shape[1], : limbs.shape[2]]
+    for limb in limbs:
+        widened[...] = limb
+        yield widened
 
 
 def _slices(length: int, step: int) -> Iterator[slice]:

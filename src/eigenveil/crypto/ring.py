@@ -167,8 +167,10 @@ class Ring:
 class Factor:
     """A matrix that is cut into limbs once, for many products in which it stands on the left."""
 
-    def __init__(self, matrix: Ring, *, short: bool = False) -> None:
-        """`short` promises that every entry is below 2⁶⁴ in size, which saves six products."""
+    def __init__(self, matrix: Ring) -> None:
+        """Entries that fit one signed word, as a party's own numbers do, take half the limbs."""
+        low, high = matrix.words.view(np.int64)
+        short = np.array_equal(low >> 63, high)
         self._limbs = limbs.split(matrix.words, 3 if short else limbs.COUNT)
 
     def __matmul__(self, other: Ring) -> Ring:

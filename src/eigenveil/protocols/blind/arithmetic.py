@@ -43,8 +43,9 @@ class Masked:
         return Masked(*(None if part is None else linear(part) for part in parts))
 
     def on_the_left(self, linear: Callable[[Ring], Any]) -> "Masked":
-        """The same for a left factor, which needs no share."""
-        return Masked(self.mask, self.opened).map(linear)
+        """The same for a left factor, for which a party needs no mask."""
+        needed = self if self.opened is None else Masked(None, self.opened, self.share)
+        return needed.map(linear)
 
     @property
     def T(self) -> "Masked":

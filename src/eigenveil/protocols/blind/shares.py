@@ -68,7 +68,7 @@ class Shares(Arithmetic):
             await self._send(own + mask + pad[start:stop])
             others = await self._receive(Ring.concatenate([pad[:start], pad[stop:]]))
             inside += scaled.T @ scaled
-            after += Factor(own.T, short=True) @ others[start:]
+            after += Factor(own.T) @ others[start:]
             before -= others[:start].T @ mask
         words = np.zeros((2, side, side), np.uint64)
         words[:, :start, start:stop], words[:, start:stop, stop:] = before.words, after.words
@@ -80,8 +80,8 @@ class Shares(Arithmetic):
         return Masked(mask, await self._open(x + mask), x)
 
     def term(self, product: Bilinear, x: Masked, y: Masked) -> Ring:
-        """With d = x + a and e = y + b open, [x∘y] = d∘[y] − [a]∘e + [a∘b]."""
-        return product(x.opened, y.share) - product(x.mask, y.opened)
+        """With d = x + a and e = y + b open, [x∘y] = [x]∘e − d∘[b] + [a∘b]."""
+        return product(x.share, y.opened) - product(x.opened, y.mask)
 
     def gram_term(self, x: Masked) -> Ring:
         """With D = X + A open and Y = Dᵀ·[X − A], [2XᵀX] = Y + Yᵀ + [2AᵀA]."""
