@@ -31,7 +31,7 @@ def blind(k: int, settings: dict) -> dict:
 
 def genotypes(parties: int = 3) -> dict:
     """Ten components from the files that `genotypes.write_here` left, reading included."""
-    from eigenveil.protocols.blind.subspace import stages  # the release has no such module
+    from eigenveil.protocols.blind.subspace import rough_stages, stages  # not in the release
     from eigenveil.scenario import ProtocolOptions
 
     files = [f"p{number + 1}.bed" for number in range(parties)]
@@ -43,9 +43,10 @@ def genotypes(parties: int = 3) -> dict:
     began = time.perf_counter()
     run = eigenveil.run_blocking([Path(file) for file in files], settings)
     seconds, result = time.perf_counter() - began, run.result
-    # Every stage but the first ends in a verdict, and two more verdicts follow the last.
+    # Every stage but the rough ones ends in a verdict, and two more verdicts follow the last.
     events = run.transcript("trent")
-    count = sum((event.event, event.kind) == ("output", "decision") for event in events) - 1
+    count = sum((event.event, event.kind) == ("output", "decision") for event in events) - 2
+    count += len(rough_stages(10))
     passes = islice(stages(ProtocolOptions(components=10), result.samples), count)
     Path("products").write_text(str(sum(passes) + count), "utf-8")
     return {"seconds": seconds, "traffic MB": result.cost.bytes / 1e6, "rounds": result.rounds}

@@ -31,7 +31,7 @@ def leak(patch, value, show):
 
     async def bit(arithmetic, *rest):
         share = await is_below(arithmetic, *rest)
-        if sys._getframe(1).f_code.co_name == "projector":
+        if sys._getframe(1).f_code.co_name == "_purified":
             await show(arithmetic, share)
         return share
 

@@ -26,6 +26,11 @@ def block_run(table, parties=2, split="samples", **settings):
     return run
 
 
+def with_the_value(value):
+    """A run that has it. Only the projector on several components compares numbers."""
+    return block_run(WHOLE, **{"protocol.components": 2}) if value == "bit" else block_run(ITERATED)
+
+
 def contributions(run, observer="p1"):
     """That one finding, which takes a fraction of a whole audit's time."""
     with pytest.MonkeyPatch.context() as patch:
@@ -89,14 +94,14 @@ def test_a_run_that_falls_back_gives_no_finding(eigenvalues, count, split):
 @pytest.mark.parametrize("value", VALUES)
 def test_an_extra_reveal_is_found_with_its_round(monkeypatch, value):
     rounds = broken_blind.revealed(monkeypatch, value)
-    finding = contributions(block_run(WHOLE if value == "bit" else ITERATED))
+    finding = contributions(with_the_value(value))
     assert_leaked(finding, rounds[0], "not a declared output")
 
 
 @pytest.mark.parametrize("value", VALUES)
 def test_one_missing_mask_is_found_and_the_value_read(monkeypatch, value):
     rounds = broken_blind.unmasked(monkeypatch, value)
-    finding = contributions(block_run(WHOLE if value == "bit" else ITERATED))
+    finding = contributions(with_the_value(value))
     assert_leaked(finding, rounds[0], "not uniform")
     assert (finding.attack, finding.error) == ("uniformity", 0)
 
@@ -106,7 +111,7 @@ def test_a_comparison_bit_passed_off_as_a_verdict_is_found(monkeypatch):
         await arithmetic.announce((await arithmetic.reveal(share)).integer() == 1)
 
     broken_blind.leak(monkeypatch, "bit", show)
-    finding = contributions(block_run(WHOLE))
+    finding = contributions(with_the_value("bit"))
     assert finding.verdict == "leaked"
     assert "not a declared output" in finding.sentence
 

@@ -44,7 +44,9 @@ def test_matrix_products(data, rows, inner, columns):
     assert integers(ring(a) @ ring(b)) == (np.array(a, object) @ np.array(b, object) % M).tolist()
 
 
-@pytest.mark.parametrize("inner", [EXACT_TERMS, EXACT_TERMS + 1, 3 * EXACT_TERMS])
+@pytest.mark.parametrize(
+    "inner", [EXACT_TERMS // 6, EXACT_TERMS // 2, EXACT_TERMS, EXACT_TERMS + 1, 3 * EXACT_TERMS]
+)
 def test_the_longest_sums_of_the_largest_limbs_are_exact(inner):
     a = np.array([[end] * inner for end in ENDS], object)
     assert integers(ring(a) @ ring(a).T) == (a @ a.T % M).tolist()

@@ -10,14 +10,16 @@ import eigenveil
 from eigenveil.protocols.blind import program, subspace
 from eigenveil.protocols.blind.shares import Shares
 
-ITERATED = deal(with_spectrum([1, *np.geomspace(0.1, 0.001, 11)], 20), 2)
-"""Twelve features are the fewest on which the block makes passes."""
+ITERATED = {
+    1: deal(with_spectrum([1, *np.geomspace(0.1, 0.001, 11)], 20), 2),
+    2: deal(with_spectrum([1, 0.7, *np.geomspace(0.07, 0.001, 12)], 22), 2),
+}
+"""For one and two components, the fewest features on which the block makes passes."""
 WHOLE = deal(with_spectrum([1, 0.25, 0.24, 0.01, 0.005], 12, seed=1), 2)
-"""No wider than the block: the projector, a verdict and the basis, with no passes.
-
-The lesser eigenvalues differ enough between its two worlds to change the projector's comparisons.
-"""
-FEW_STEPS = BLOCK | {"protocol.squarings": 1}
+"""No wider than the block: the projector, a verdict and the basis, with no passes."""
+COMPARED = deal(with_spectrum([1, 0.6, 0.25, 0.24, 0.01, 0.005, 0.002], 16), 2)
+"""The same for two components. Its two worlds differ enough to change the projector's choices."""
+FEW_STEPS = BLOCK | {"protocol.squarings": 1, "protocol.components": 2}
 
 
 def play(tables, observer, trials, settings=BLOCK):
@@ -65,7 +67,7 @@ def test_an_opened_iterate_or_gram_matrix_is_caught(monkeypatch, value):
 @pytest.mark.exhaustive
 def test_an_opened_comparison_bit_is_caught(monkeypatch):
     rounds = broken_blind.revealed(monkeypatch, "bit")
-    assert_caught(play(WHOLE, "p1", 10, FEW_STEPS), rounds)
+    assert_caught(play(COMPARED, "p1", 10, FEW_STEPS), rounds)
 
 
 @pytest.mark.exhaustive
@@ -75,12 +77,16 @@ def test_the_same_pass_with_nothing_opened_is_at_chance():
 
 
 def test_a_short_game_against_the_sound_block_is_at_chance():
-    assert values(quick(WHOLE, FEW_STEPS), "p1", "output", "decision") == [True, True]
-    assert at_chance(play(WHOLE, "p1", 20, FEW_STEPS))
+    assert values(quick(COMPARED, FEW_STEPS), "p1", "output", "decision") == [True, True]
+    assert at_chance(play(COMPARED, "p1", 20, FEW_STEPS))
 
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("observer", ["p1", "trent"], ids=["alice", "trent"])
-def test_200_trials_against_the_whole_iteration_are_at_chance(observer):
-    assert values(quick(ITERATED, BLOCK), "p1", "output", "decision") == [True, True, True]
-    assert at_chance(play(ITERATED, observer, 200))
+@pytest.mark.parametrize("count", ITERATED)
+def test_200_trials_against_the_whole_iteration_are_at_chance(observer, count):
+    tables, settings = ITERATED[count], BLOCK | {"protocol.components": count}
+    assert values(quick(tables, settings), "p1", "output", "decision") == [True, True, True]
+    result = play(tables, observer, 200, settings)
+    print(result.sentence)
+    assert at_chance(result)

@@ -37,6 +37,7 @@ def product(left: NDArray[Any], right: NDArray[np.uint64]) -> NDArray[np.uint64]
     """Of a matrix as `split` gives it, and one in words."""
     (_, rows, inner), columns = left.shape, right.shape[2]
     words = np.zeros((2, rows, columns), np.uint64)
+    exact = np.float64 if COUNT * inner <= EXACT_TERMS else np.int64  # for the limbs' total
     buffer = np.empty_like(left[0, :_STRIP_ROWS, :EXACT_TERMS], float)
     for terms in _slices(inner, EXACT_TERMS):
         # Side by side, so that one call of BLAS serves each limb on the left.
@@ -45,10 +46,9 @@ def product(left: NDArray[Any], right: NDArray[np.uint64]) -> NDArray[np.uint64]
         wide = wide.reshape(len(wide), -1)
         for strip in _slices(rows, _STRIP_ROWS):
             limbs = _in_float64(left[:, strip, terms], buffer)
-            sums = (next(limbs) @ wide).astype(np.int64)
+            sums = (next(limbs) @ wide).astype(exact, copy=False)
             for i, limb in enumerate(limbs, 1):
-                part, into = limb @ wide[:, : -i * columns], sums[:, i * columns :]
-                np.add(into, part, out=into, dtype=np.int64, casting="unsafe")
+                sums[:, i * columns :] += (limb @ wide[:, : -i * columns]).astype(exact, copy=False)
             _join(sums.reshape(len(sums), COUNT, columns), words[:, strip])
     return words
 
@@ -87,10 +87,10 @@ def _cut(words: NDArray[np.uint64], limbs: NDArray[Any]) -> None:
         np.subtract(signed, 2.0 ** (_BITS - 1), out=limbs[:, rows], casting="same_kind")
 
 
-def _join(sums: NDArray[np.int64], words: NDArray[np.uint64]) -> None:
+def _join(sums: NDArray[Any], words: NDArray[np.uint64]) -> None:
     """Add Σ sums[:, i] · 2^(22i) to the words, in place."""
     for rows in _cache_strips(*words.shape[1:]):
-        s0, s1, s2, s3, s4, s5 = np.ascontiguousarray(sums[rows].swapaxes(0, 1))
+        s0, s1, s2, s3, s4, s5 = np.ascontiguousarray(sums[rows].swapaxes(0, 1), np.int64)
         s1 += s0 >> _BITS
         s2 += s1 >> _BITS
         added = ((s0 & _DIGIT) | (s1 & _DIGIT) << _BITS | s2 << 44).view(np.uint64)

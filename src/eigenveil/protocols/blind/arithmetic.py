@@ -47,6 +47,11 @@ class Masked:
         needed = self if self.opened is None else Masked(None, self.opened, self.share)
         return needed.map(linear)
 
+    def subtracted_from(self, public: Ring, factor: int) -> "Masked":
+        """public − factor·x, as a right factor, for which nobody needs a share."""
+        scaled = Masked(self.mask, self.opened).map(lambda ring: ring.times(-factor))
+        return scaled if self.opened is None else Masked(scaled.mask, scaled.opened + public)
+
     @property
     def T(self) -> "Masked":
         return self.map(lambda ring: ring.T)
@@ -98,11 +103,7 @@ class Arithmetic(ABC):
     async def _truncate(self, x: Ring, bits: int) -> Ring: ...
 
     @abstractmethod
-    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
-        """For one number x, a share of table[i, x ≫ shifts[i]] for each row i. One round.
-
-        The index wraps around at the table's length, a power of two, and may be one too high.
-        """
+    async def _lookup(self, x: Masked, table: Table, shifts: Sequence[int]) -> Ring: ...
 
     @abstractmethod
     async def reveal(self, x: Ring) -> Ring:
@@ -135,6 +136,14 @@ class Arithmetic(ABC):
         short = await self._truncate(_joined(terms), bits)
         return [cut(short) for cut in _cutters(terms)]
 
+    async def lookup(self, x: Ring | Masked, table: Table, shifts: Sequence[int]) -> Ring:
+        """For one number x, a share of table[i, x ≫ shifts[i]] for each row i.
+
+        The index wraps around at the table's length, a power of two, and may be one too high.
+        It takes one round, or none if x is masked already.
+        """
+        return await self._lookup(await self._hide(x) if isinstance(x, Ring) else x, table, shifts)
+
     async def multiply(self, x: Ring, y: Ring, product: Bilinear = Ring.__mul__) -> Ring:
         """One round, and no truncation."""
         return (await self.settle(self.term(product, *await self.hide(x, y))))[0]
@@ -143,10 +152,9 @@ class Arithmetic(ABC):
         """x·y over 2^bits, entry by entry. Two rounds."""
         return (await self.truncate(bits, self.term(Ring.__mul__, *await self.hide(x, y))))[0]
 
-    async def square(self, x: Ring, triangle: Triangle) -> Ring:
-        """[2X²] for a packed symmetric X. One round, and no truncation."""
-        (masked,) = await self.hide(x)
-        return (await self.settle(triangle.fold(self.gram_term(masked.map(triangle.unpack)))))[0]
+    async def square(self, x: Masked, triangle: Triangle) -> Ring:
+        """[2X²] for a packed symmetric X, with no truncation."""
+        return (await self.settle(triangle.fold(self.gram_term(x.map(triangle.unpack)))))[0]
 
     async def add_up(self, part: Floats) -> Floats:
         """The sum of every party's `part`."""

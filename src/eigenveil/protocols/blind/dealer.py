@@ -91,11 +91,10 @@ class Dealer(Arithmetic):
         await self._settle(truncation.hints((await self._hide(x)).mask, bits))
         return Ring.zeros(x.shape)
 
-    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
-        mask, length = (await self._hide(x)).mask.integer(), table.shape[1]
-        turns = np.array([[(mask >> shift) % length] for shift in shifts])
-        turned = np.take_along_axis(table, (np.arange(length) - turns) & (length - 1), axis=1)
-        await self._settle(Ring.signed(turned))
+    async def _lookup(self, x: Masked, table: Table, shifts: Sequence[int]) -> Ring:
+        mask, length = x.mask.integer(), table.shape[1]
+        turns = ((mask >> shift) % length for shift in shifts)
+        await self._settle(Ring.signed(np.array(list(map(np.roll, table, turns)))))
         return Ring.zeros((len(table),))
 
     async def reveal(self, x: Ring) -> Ring:

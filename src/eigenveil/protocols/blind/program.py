@@ -75,7 +75,10 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
         on_share = partial(endpoint.progress, number)
         on_share(0.0)
         if arithmetic.triangle.side <= limits.SQUARED_SIDE:
-            s = await squaring.power(arithmetic, await _matrix(arithmetic, block, weight), on_share)
+            s = await _matrix(arithmetic, block, weight)
+            s = await squaring.power(
+                arithmetic, s, arithmetic.triangle, options.squarings, on_share
+            )
             probe = await squaring.probe(arithmetic, s, block, weight)
         elif (top := await _top_vectors(arithmetic, block, weight, 1, on_share)) is not None:
             probe = Probe(top[:, 0])

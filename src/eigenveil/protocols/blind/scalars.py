@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from eigenveil.crypto.ring import BITS, Ring
-from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Table
+from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, Table
 
 RECIPROCAL_FRACTION = 56
 _LONGEST_TABLE_BITS = 13
@@ -60,7 +60,9 @@ async def reciprocal(arithmetic: Arithmetic, t: Ring) -> Ring:
     return y
 
 
-async def is_below(arithmetic: Arithmetic, t: Ring, limit: int, shift: int, bits: int) -> Ring:
+async def is_below(
+    arithmetic: Arithmetic, t: Ring | Masked, limit: int, shift: int, bits: int
+) -> Ring:
     """[1] if t ≫ shift, which has `bits` bits, is below `limit`, and else [0]."""
     table = (np.arange(2**bits) < limit).astype(np.int64)
     return await arithmetic.lookup(t, table[None], [shift])

@@ -96,9 +96,9 @@ class Shares(Arithmetic):
         hints = await self._dealt((2, *x.shape))
         return truncation.finish(opened, hints, bits, first=self._index == 0)
 
-    async def lookup(self, x: Ring, table: Table, shifts: Sequence[int]) -> Ring:
+    async def _lookup(self, x: Masked, table: Table, shifts: Sequence[int]) -> Ring:
         """Trent shares the table turned by his mask, so the opened number is the index."""
-        opened = (await self._hide(x)).opened.integer()
+        opened = x.opened.integer()
         places = [(opened >> shift) % table.shape[1] for shift in shifts]
         return Ring((await self._dealt(table.shape)).words[:, range(len(table)), places])
 

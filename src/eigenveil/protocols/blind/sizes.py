@@ -39,18 +39,32 @@ def _squaring(squarings: int, side: int) -> _Traffic:
 
 
 def _block(setting: Setting, side: int) -> _Traffic:
-    rank, squarings = setting.protocol.components, setting.protocol.squarings
-    width, steps = subspace.block_width(rank, side), 22 + 3 * squarings
-    triangle, table = width * (width + 1) / 2, 2 ** (width.bit_length() + 6)
+    options, rank = setting.protocol, setting.protocol.components
+    width = subspace.block_width(rank, side)
     if width == side:
-        return _Traffic(4 * steps, 3 * steps * triangle, steps * (4 * triangle + table))
-    passes = sum(itertools.islice(subspace.stages(setting.protocol, side), 2)) + 5
+        return _projector(options.squarings, rank, width)
+    rough = len(subspace.rough_stages(rank))
+    passes = sum(itertools.islice(subspace.stages(options, side), rough + 1)) + 4 + rough
     whitenings, block = 3 if rank == 1 else 8, side * width
+    fine, coarse = _projector(options.squarings, rank, width), _projector(0, rank, width)
     return _Traffic(
-        passes * (4 * whitenings + 11) + 6 * steps,
-        side**2 / 2 + passes * (4 * block + 6 * whitenings * width**2) + 5 * steps * triangle,
-        passes * (6 * block + 9 * whitenings * width**2 + 2**14) + 1.5 * steps * table,
+        passes * (4 * whitenings + 11) + fine.rounds + rough * coarse.rounds,
+        side**2 / 2 + passes * (4 * block + 6 * whitenings * width**2) + fine.opened,
+        passes * (4 * block + 6 * whitenings * width**2 + _tables(2**10 * side**2)) + fine.dealt,
     )
+
+
+def _projector(squarings: int, rank: int, side: int) -> _Traffic:
+    if rank == 1:
+        return _squaring(squarings + 2, side)
+    steps, triangle = 22 + 3 * squarings, side * (side + 1) / 2
+    table = 2 ** (side.bit_length() + 6)
+    return _Traffic(3 * steps, 3 * steps * triangle, steps * (3 * triangle + table))
+
+
+def _tables(span: float) -> int:
+    steps, bits = scalars.plan(span)
+    return 2 * steps * int(2**bits)
 
 
 def memory_bytes(setting: Setting, split_side: int) -> int:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from operator import matmul
 
 import numpy as np
 
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.protocols.blind import scalars
+from eigenveil.protocols.blind import scalars, squaring
 from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic
 
 PROJECTOR_FRACTION = FRACTION + 1
@@ -35,45 +36,57 @@ async def whitener(
 
     Y times it has singular values in [until, 1], where Y's were in [low, 1].
     """
-    side = gram.shape[0]
+    side, bits = gram.shape[0], fraction + _COEFFICIENT_BITS
     identity = Ring.signed(np.eye(side, dtype=np.int64))
     w, steps = identity * factor, list(newton_schulz(low, until))
     for number, (a, b) in enumerate(steps, 1):  # with H = a − bG: W ← WH, and G ← HᵀGH
         both = Ring(np.concatenate([gram.words, w.words], axis=1))
         (masked,) = await arithmetic.hide(both)
         g = masked.map(lambda ring: Ring(ring.words[:, :side]))
-        term = both.times(a << fraction) - arithmetic.term(Ring.__matmul__, masked, g).times(b)
-        (both,) = await arithmetic.truncate(fraction + _COEFFICIENT_BITS, term)
+        h = g.subtracted_from(Ring.signed(np.diag([a] * side)) << fraction, b)
+        (both,) = await arithmetic.truncate(bits, arithmetic.term(matmul, masked, h))
         half, w = Ring(both.words[:, :side]), Ring(both.words[:, side:])
         if number < len(steps):
             (masked,) = await arithmetic.hide(half)
-            term = half.times(a << fraction) - arithmetic.term(Ring.__matmul__, g.T, masked).times(
-                b
-            )
-            (gram,) = await arithmetic.truncate(fraction + _COEFFICIENT_BITS, term)
+            (gram,) = await arithmetic.truncate(bits, arithmetic.term(matmul, masked.T, h))
     return w
 
 
 async def projector(
+    arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, *, rough: bool
+) -> Ring:
+    """On the top `rank` eigenvectors of a packed matrix whose trace is between 0.45 and 1.
+
+    Unless it is rough, it separates any two eigenvalues that `protocol.squarings` would.
+    """
+    squarings = arithmetic.setting.protocol.squarings
+    if rank == 1:  # squaring takes less than half the rounds
+        (halved,) = await arithmetic.truncate(1, t)
+        count = 3 if rough else squarings + 2
+        return await squaring.power(arithmetic, halved, triangle, count) << 1
+    steps, polish = (10 + 3 * rank.bit_length(), 2) if rough else (12 + 3 * squarings, 5)
+    return await _purified(arithmetic, t, triangle, rank, steps, polish)
+
+
+async def _purified(
     arithmetic: Arithmetic, p: Ring, triangle: Triangle, rank: int, steps: int, polish: int
 ) -> Ring:
-    """The projector on the top `rank` eigenvectors of a packed matrix with trace below 1.
+    """Niklasson's purification: P ← P² lowers the trace, and P ← 2P − P² raises it.
 
-    Niklasson's purification: P ← P² lowers the trace and P ← 2P − P² raises it, and either pushes
-    the eigenvalues towards 0 and 1. Nobody learns which is taken. A step widens the gap at the cut
-    by about a quarter; once that is wide, each of the `polish` pairs squares the error.
+    Either pushes the eigenvalues towards 0 and 1, and nobody learns which is taken. A step widens
+    the gap at the cut by about a quarter; once that is wide, each `polish` pair squares the error.
     """
     p += triangle.diagonal(arithmetic.constant(_RIDGE))
     bits, shift = triangle.side.bit_length() + _TRACE_BITS, PROJECTOR_FRACTION - _TRACE_BITS
     for step in range(steps + 2 * polish):
-        doubled = await arithmetic.square(p, triangle)
-        (square,) = await arithmetic.truncate(PROJECTOR_FRACTION + 1, doubled)
-        rise = (p - square) << 1
+        (masked,) = await arithmetic.hide(p)
+        chosen = await arithmetic.square(masked, triangle)
+        rise = ((p << PROJECTOR_FRACTION + 1) - chosen) << 1
         if step < steps:
-            low = await scalars.is_below(
-                arithmetic, triangle.trace(p), rank << _TRACE_BITS, shift, bits
-            )
-            p = square + await arithmetic.multiply(rise, low)
-        else:
-            p = square + rise if (step - steps) % 2 else square
+            trace = masked.map(triangle.trace)
+            low = await scalars.is_below(arithmetic, trace, rank << _TRACE_BITS, shift, bits)
+            chosen += arithmetic.term(Ring.__mul__, *await arithmetic.hide(rise, low))
+        elif (step - steps) % 2:
+            chosen += rise
+        (p,) = await arithmetic.truncate(PROJECTOR_FRACTION + 1, chosen)
     return p

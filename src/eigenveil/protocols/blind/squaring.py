@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenveil.crypto.ring import Ring
+from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.blind import scalars
@@ -37,15 +38,21 @@ class Probe:
         return abs(self.g_dot_y - self.y_dot_y) / math.sqrt(self.y_dot_y) if self.y_dot_y > 0 else 1
 
 
-async def power(arithmetic: Arithmetic, s: Ring, on_share: Callable[[float], None]) -> Ring:
+async def power(
+    arithmetic: Arithmetic,
+    s: Ring,
+    triangle: Triangle,
+    squarings: int,
+    on_share: Callable[[float], None] = lambda share: None,
+) -> Ring:
     """S ← S² / trace(S²), repeated.
 
     Each division only has to keep the trace between 0.45 and 1. One more at the end is exact, so
     that the length of S·g carries no trace of the steps before.
     """
-    triangle, squarings = arithmetic.triangle, arithmetic.setting.protocol.squarings
     for done in range(squarings):
-        square = await arithmetic.square(s, triangle)
+        (masked,) = await arithmetic.hide(s)
+        square = await arithmetic.square(masked, triangle)
         top = 2 * FRACTION + 2
         factor, _ = await scalars.magnifier(
             arithmetic, triangle.trace(square), top, 10 * triangle.side

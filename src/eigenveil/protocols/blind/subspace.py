@@ -38,8 +38,13 @@ def block_width(components: int, side: int) -> int:
     return width if 2 * width <= side else side
 
 
+def rough_stages(components: int) -> tuple[int, ...]:
+    """The passes in each of the first stages, which only find μ and end in no verdict."""
+    return (4,) if components == 1 else (5, 7)
+
+
 def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
-    """The passes in each stage. The first stage only finds μ.
+    """The passes in each stage.
 
     Chebyshev's recurrence does in about √n passes what n plain steps do, and `squarings` stands
     for 2^squarings of those. Where squaring is possible, it takes over before that.
@@ -47,9 +52,9 @@ def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
     most = 2 ** (options.squarings / 2 + 1)
     if side <= limits.SQUARED_SIDE and options.method == "auto":
         most = min(most, side / 4)
-    first, second = (4, 12) if options.components == 1 else (5, 18)
-    yield from (first, second)
-    done = first + second
+    first = (*rough_stages(options.components), 12 if options.components == 1 else 11)
+    yield from first
+    done = sum(first)
     while done < most:
         yield (length := max(12, done // 2))
         done += length
@@ -69,9 +74,9 @@ async def top_span(
 ) -> Masked | None:
     """Z for which ZZᵀ projects on the span. None if it did not settle, or has no clear edge."""
     side, options = arithmetic.triangle.side, arithmetic.setting.protocol
-    width, steps = block_width(rank, side), 12 + 3 * options.squarings
+    width = block_width(rank, side)
     if width == side:
-        p = (await _ritz(arithmetic, s, arithmetic.triangle, rank, steps)).p
+        p = (await _ritz(arithmetic, s, arithmetic.triangle, rank, rough=False)).p
         (masked,) = await arithmetic.hide(*await arithmetic.truncate(1, p))
         masked = masked.map(arithmetic.triangle.unpack)
         return (
@@ -89,13 +94,14 @@ async def top_span(
         for done in range(passes):
             await iteration.advance()
             on_share(1 - 0.6 ** (number + done / passes))
-        x, image = await iteration.orthonormal(fine=number > 0)
+        rough = number < len(rough_stages(options.components))
+        x, image = await iteration.orthonormal(fine=not rough)
         doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))
         (t,) = await arithmetic.truncate(FRACTION + 1, doubled)
-        ritz = await _ritz(arithmetic, t, triangle, rank, steps if number else 0)
+        ritz = await _ritz(arithmetic, t, triangle, rank, rough=rough)
         hidden = await arithmetic.hide(ritz.t, ritz.p)
         t_masked, p_masked = (each.map(triangle.unpack) for each in hidden)
-        if number:
+        if not rough:
             z, settled = await _settled(arithmetic, x, image, t_masked, p_masked, ritz.factor, rank)
             if settled:
                 return z if await _is_sharp(arithmetic, z, triangle.trace(ritz.p), rank) else None
@@ -181,18 +187,13 @@ class _Iteration:
 
 
 async def _ritz(
-    arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, steps: int
+    arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, *, rough: bool
 ) -> _Ritz:
-    """With no `steps`, P is only good enough to find μ."""
+    """A rough P is only good enough to find μ."""
     span = 8 * arithmetic.triangle.side
     factor, _ = await scalars.magnifier(arithmetic, triangle.trace(t), PROJECTOR_FRACTION, span)
     scaled = await arithmetic.multiply(t, factor)
-    rough = 10 + 3 * rank.bit_length()
-    return _Ritz(
-        t,
-        factor,
-        await projector(arithmetic, scaled, triangle, rank, steps or rough, 5 if steps else 2),
-    )
+    return _Ritz(t, factor, await projector(arithmetic, scaled, triangle, rank, rough=rough))
 
 
 async def _settled(
