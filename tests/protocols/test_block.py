@@ -85,6 +85,13 @@ def test_eigenvalues_spread_over_ten_orders(zeros):
     assert max(map(sine, find(table, 4).result.components, lapack(table)[2])) < 1e-9
 
 
+def test_a_faded_spare_column_costs_no_further_stage():
+    table = with_spectrum([1, 0.7, 0.5, 0.4, 0.3, *np.geomspace(0.05, 0.001, 27)], 60)
+    run = find(table, 1, seed=0)
+    assert_right(run, table, 1e-13)
+    assert len(values(run, "p1", "output", "decision")) == 3
+
+
 def test_a_tie_among_the_components_is_found_at_once_and_named():
     run = find(with_spectrum([5, 2, 2, 1, 0.5], 12), 3)
     assert any("2 and 3 are not unique" in warning for warning in run.result.warnings)

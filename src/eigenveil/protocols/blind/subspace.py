@@ -167,9 +167,13 @@ class _Iteration:
         self._before = (x, scaled_w[0]) if scaled_w else None
 
     async def orthonormal(self, *, fine: bool) -> tuple[Masked, Ring]:
-        """An orthonormal X with the block's span, and S·X."""
+        """An orthonormal X with the block's span, and S·X.
+
+        A spare column may have faded. Left short of unit length, it puts a floor under the residual
+        that no further pass lowers, so the fine schedule reaches far down.
+        """
         arithmetic, x = self._arithmetic, self._x
-        schedules = [(_GRAM_FRACTION, 0.01, 1 - 1e-9), (_FINE_FRACTION, 1 - 1e-6, 1 - 1e-15)]
+        schedules = [(_GRAM_FRACTION, 2e-4, 1 - 1e-9), (_FINE_FRACTION, 1 - 1e-6, 1 - 1e-15)]
         for fraction, low, until in schedules if fine else [(_GRAM_FRACTION, 0.1, 1 - 1e-3)]:
             (masked,) = await arithmetic.hide(x)
             half = arithmetic.gram_term(masked)
