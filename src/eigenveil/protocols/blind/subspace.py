@@ -17,7 +17,7 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.crypto.ring import Factor, Ring
 from eigenveil.crypto.triangle import Triangle
-from eigenveil.protocols.blind import scalars
+from eigenveil.protocols.blind import scalars, verdicts
 from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, inner
 from eigenveil.protocols.blind.small_matrices import PROJECTOR_FRACTION, projector, whitener
 from eigenveil.scenario import ProtocolOptions
@@ -26,10 +26,6 @@ _GRAM_FRACTION = 48
 _W_FRACTION = 34
 """Any W keeps the span, so it needs few digits. It can be as large as 2²⁹."""
 _FINE_FRACTION = 56
-_SHARP = 2.0**-36
-"""How nearly X·P must be a projection of rank m."""
-_MARGIN = 2.0**-8
-"""The residual must be this share of the tolerance, since it is measured against T's trace."""
 
 
 def block_width(components: int, side: int) -> int:
@@ -81,7 +77,7 @@ async def top_span(
         masked = masked.map(arithmetic.triangle.unpack)
         return (
             masked
-            if await _is_sharp(arithmetic, masked, arithmetic.triangle.trace(p), rank)
+            if await verdicts.is_sharp(arithmetic, masked, arithmetic.triangle.trace(p), rank)
             else None
         )
 
@@ -102,9 +98,15 @@ async def top_span(
         hidden = await arithmetic.hide(ritz.t, ritz.p)
         t_masked, p_masked = (each.map(triangle.unpack) for each in hidden)
         if not rough:
-            z, settled = await _settled(arithmetic, x, image, t_masked, p_masked, ritz.factor, rank)
+            z, settled = await verdicts.settled(
+                arithmetic, x, image, t_masked, p_masked, ritz.factor, rank
+            )
             if settled:
-                return z if await _is_sharp(arithmetic, z, triangle.trace(ritz.p), rank) else None
+                return (
+                    z
+                    if await verdicts.is_sharp(arithmetic, z, triangle.trace(ritz.p), rank)
+                    else None
+                )
         rest = (triangle.trace(t) << PROJECTOR_FRACTION) - arithmetic.term(
             inner, t_masked, p_masked
         )
@@ -198,40 +200,3 @@ async def _ritz(
     factor, _ = await scalars.magnifier(arithmetic, triangle.trace(t), PROJECTOR_FRACTION, span)
     scaled = await arithmetic.multiply(t, factor)
     return _Ritz(t, factor, await projector(arithmetic, scaled, triangle, rank, rough=rough))
-
-
-async def _settled(
-    arithmetic: Arithmetic, x: Masked, image: Ring, t: Masked, p: Masked, factor: Ring, rank: int
-) -> tuple[Masked, bool]:
-    """Z = X·P, and whether (S·X − X·T)·P is within the tolerance, or down to rounding."""
-    term = arithmetic.term
-    (off,) = await arithmetic.truncate(FRACTION, (image << FRACTION) - term(matmul, x, t))
-    (masked,) = await arithmetic.hide(off)
-    products = await arithmetic.truncate(
-        PROJECTOR_FRACTION, term(matmul, masked, p), term(matmul, x, p)
-    )
-    residual, z, f = await arithmetic.hide(*products, factor)
-    square, f_squared = await arithmetic.settle(term(inner, residual, residual), term(inner, f, f))
-    relative = max(arithmetic.setting.protocol.tolerance * _MARGIN, 2.0**-45)
-    rounding = 2.0 ** (5 - FRACTION) * math.sqrt(arithmetic.triangle.side * rank)
-    counts = (
-        await scalars.excess(
-            arithmetic, await arithmetic.multiply(square, f_squared), _bits(relative)
-        ),
-        await scalars.excess(arithmetic, square, _bits(rounding)),
-    )
-    return z, await scalars.decide(arithmetic, await arithmetic.multiply(*counts))
-
-
-async def _is_sharp(arithmetic: Arithmetic, z: Masked, trace: Ring, rank: int) -> bool:
-    """Whether trace(P) and ‖Z‖² are both m. A tie at the cut, or too low a rank, spoils that."""
-    size = arithmetic.term(inner, z, z) - arithmetic.constant(rank << 2 * FRACTION)
-    (size,) = await arithmetic.truncate(FRACTION, size)
-    gaps = Ring.concatenate([size, trace - arithmetic.constant(rank << PROJECTOR_FRACTION)])
-    square = await arithmetic.multiply(gaps, gaps, inner)
-    return await scalars.decide(arithmetic, await scalars.excess(arithmetic, square, _bits(_SHARP)))
-
-
-def _bits(size: float) -> int:
-    """Of the square of a number of this size."""
-    return 2 * FRACTION + math.floor(2 * math.log2(size))
