@@ -6,6 +6,8 @@ from scipy import sparse
 from support import deal, lapack, quick, sine, values, with_spectrum
 
 import eigenveil
+from eigenveil.crypto.ring import Ring
+from eigenveil.protocols.blind import program, subspace, verdicts
 
 BLOCK = {"protocol.name": "blind", "protocol.method": "block", "protocol.encryption": "auto"}
 EXHAUSTIVE = pytest.mark.exhaustive
@@ -85,6 +87,46 @@ def test_eigenvalues_spread_over_ten_orders(zeros):
     assert max(map(sine, find(table, 4).result.components, lapack(table)[2])) < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("residual", "trace", "mu", "tolerance", "passes"),
+    [
+        (1e-14, 0.9, 0.1, 1e-10, True),
+        (3e-13, 0.9, 0.1, 1e-10, False),
+        pytest.param(1e-13, 0.9, 1e-4, 1e-10, False, id="small beside the trace alone"),
+        (2e-15, 0.9, 0.0, 1e-10, True),
+        (1e-10, 0.1, 1e-4, 1e-5, True),
+        pytest.param(1e-17, 0.1, 0.0, 1e-16, True, id="down to rounding"),
+        (0.4, 0.1, 0.01, 1e-10, False),
+    ],
+)
+def test_when_a_span_has_settled(monkeypatch, residual, trace, mu, tolerance, passes):
+    async def top_span(arithmetic, *rest):
+        r, *sizes = (arithmetic.public(Ring.encode([x], 60)) for x in (residual, trace, mu))
+        await verdicts.settled(arithmetic, *await arithmetic.hide(r), *sizes, 2)
+
+    monkeypatch.setattr(program, "top_span", top_span)
+    settings = BLOCK | {"protocol.tolerance": tolerance, "protocol.squarings": 1}
+    run = quick(deal(np.zeros((6, 4)), 2), settings)
+    assert values(run, "trent", "output", "decision") == [passes]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=EXHAUSTIVE) for n in range(1, 6))])
+def test_on_a_flat_spectrum_the_damping_stays_below_the_components(monkeypatch, seed):
+    """Once above them it never comes down, and the block does not converge."""
+    damp, seen = subspace._Iteration.damp, []
+
+    async def watched(self, mu):
+        seen.append((await self._arithmetic.reveal(mu)).decode(60)[0])
+        await damp(self, mu)
+
+    monkeypatch.setattr(subspace._Iteration, "damp", watched)
+    monkeypatch.setattr(subspace, "stages", lambda options, side: iter([1, 1]))
+    eigenvalues = np.linspace(1, 0.97, 14)
+    settings = BLOCK | {"protocol.components": 2, "protocol.squarings": 14, "seed": seed}
+    run = quick(deal(with_spectrum(eigenvalues, 20), 2), settings)
+    assert 0.96 < max(seen) * values(run, "p1", "output", "bound")[0] < eigenvalues[1]
+
+
 def test_a_faded_spare_column_costs_no_further_stage():
     table = with_spectrum([1, 0.7, 0.5, 0.4, 0.3, *np.geomspace(0.05, 0.001, 27)], 60)
     run = find(table, 1, seed=0)
@@ -118,6 +160,14 @@ def test_past_the_side_that_can_be_squared(monkeypatch):
         find(with_spectrum([2, 2, 1, 1, 1, 1], 20), 1)
     with pytest.raises(eigenveil.InputError, match='Use "auto"'):
         find(spread, 1, **{"protocol.method": "squaring"})
+
+
+@pytest.mark.exhaustive
+def test_past_that_side_a_wider_spread_is_found_at_once(monkeypatch):
+    monkeypatch.setattr("eigenveil.limits.SQUARED_SIDE", 5)
+    table = with_spectrum(tail([0.1, 3e-4]), 60)
+    assert_right(run := find(table, 3), table)
+    assert at_once(run)
 
 
 def test_the_traffic_depends_on_the_shapes_and_the_verdicts_alone():

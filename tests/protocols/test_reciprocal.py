@@ -51,7 +51,9 @@ async def test_a_blocks_size_is_brought_near_one(side, carry):
         assert 1 / 4.2 < t * square.integer() / 16 < 1
 
 
-@pytest.mark.parametrize(("low", "until"), [(5e-4, 0.6), (0.08, 0.6), (2e-4, 1 - 1e-9)])
+@pytest.mark.parametrize(
+    ("low", "until"), [(2e-5, 0.6), (5e-4, 0.6), (0.08, 0.6), (2e-4, 1 - 1e-9)]
+)
 def test_newton_schulz_takes_the_whole_interval_near_one(low, until):
     sigma = np.geomspace(low, 1, 100_000)
     for a, b in newton_schulz(low, until):

@@ -11,6 +11,7 @@ from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, T
 RECIPROCAL_FRACTION = 56
 _LONGEST_TABLE_BITS = 13
 _DIGIT_BITS = 8
+_DIVISOR_BITS = 12
 
 
 async def magnifier(
@@ -60,6 +61,15 @@ async def reciprocal(arithmetic: Arithmetic, t: Ring) -> Ring:
     return y
 
 
+async def quotient(arithmetic: Arithmetic, x: Ring, y: Ring, top: int) -> Ring:
+    """x over y/2^top to three digits, for y under 2^top. y counts as at least an eighth of that."""
+    table = 2 ** (32 + _DIVISOR_BITS) // np.maximum(
+        np.arange(2**_DIVISOR_BITS), 2**_DIVISOR_BITS // 8
+    )
+    inverse = await arithmetic.lookup(y, table[None], [top - _DIVISOR_BITS])
+    return await arithmetic.rounded(32, x, inverse)
+
+
 async def is_below(
     arithmetic: Arithmetic, t: Ring | Masked, limit: int, shift: int, bits: int
 ) -> Ring:
@@ -87,6 +97,6 @@ async def excess(arithmetic: Arithmetic, t: Ring, bits: int) -> Ring:
 
 
 async def decide(arithmetic: Arithmetic, count: Ring) -> bool:
-    """Tell everyone whether a count of at most 256 is zero, and nothing else about it."""
-    verdict = await arithmetic.reveal(await is_below(arithmetic, count, 1, 0, 9))
+    """Tell everyone whether a count of at most 512 is zero, and nothing else about it."""
+    verdict = await arithmetic.reveal(await is_below(arithmetic, count, 1, 0, 10))
     return await arithmetic.announce(verdict.integer() == 1)

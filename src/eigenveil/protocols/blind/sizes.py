@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from eigenveil.crypto.ring import ENTRY_BYTES
 from eigenveil.protocols.blind import program, scalars, subspace
+from eigenveil.protocols.blind.small_matrices import newton_schulz
 from eigenveil.scenario import Setting
 
 _EVENT_BYTES = 250
@@ -45,7 +46,8 @@ def _block(setting: Setting, side: int) -> _Traffic:
         return _projector(options.squarings, rank, width)
     rough = len(subspace.rough_stages(rank))
     passes = sum(itertools.islice(subspace.stages(options, side), rough + 1)) + 4 + rough
-    whitenings, block = 3 if rank == 1 else 8, side * width
+    whitenings = len(list(newton_schulz(subspace.weakest_column(rank, side), 0.6)))
+    block = side * width
     fine, coarse = _projector(options.squarings, rank, width), _projector(0, rank, width)
     return _Traffic(
         passes * (4 * whitenings + 11) + fine.rounds + rough * coarse.rounds,

@@ -64,7 +64,7 @@ async def projector(
         (halved,) = await arithmetic.truncate(1, t)
         count = 3 if rough else squarings + 2
         return await squaring.power(arithmetic, halved, triangle, count) << 1
-    steps, polish = (10 + 3 * rank.bit_length(), 2) if rough else (12 + 3 * squarings, 5)
+    steps, polish = (10 + 3 * rank.bit_length(), 0) if rough else (12 + 3 * squarings, 5)
     return await _purified(arithmetic, t, triangle, rank, steps, polish)
 
 

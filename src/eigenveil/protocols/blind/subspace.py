@@ -1,7 +1,7 @@
 """The span of the top m eigenvectors of the shared matrix S, by one block iteration on shares.
 
-    Y ← (S − μ/2)·X − (μ/4)²·X₋₁       Chebyshev's recurrence, which damps all that lies in [0, μ]
-    X ← Y·W,  X₋₁ ← X·W                 with W ≈ (YᵀY + (μ/4)²)^(−1/2), so the columns stay apart
+    Y ← (S − μ/2)·X − (μ/4)²·X₋₁    Chebyshev's recurrence, which damps all that lies in [0, μ]
+    X ← Y·W,  X₋₁ ← X·W              with W ≈ (YᵀY + (μ/4)²·XᵀX)^(−1/2), to keep the columns apart
 
 After each stage of such passes, T = XᵀSX and its projector P on the top m give the span X·P, a
 verdict on it, and a better μ: the mean of T's other eigenvalues. Only the verdicts are opened.
@@ -9,7 +9,6 @@ verdict on it, and a better μ: the mean of T's other eigenvalues. Only the verd
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from operator import matmul
 
 import numpy as np
@@ -34,6 +33,17 @@ def block_width(components: int, side: int) -> int:
     return width if 2 * width <= side else side
 
 
+def weakest_column(components: int, side: int) -> float:
+    """How much weaker than the strongest a column may come out of a pass, and be restored.
+
+    One component may let the others fade, but several must survive. Each factor of 2.56 costs four
+    rounds a pass, which is little on a side too large for squaring to fall back on.
+    """
+    if components == 1:
+        return 0.08
+    return 5e-4 if side <= limits.SQUARED_SIDE else 2e-5
+
+
 def rough_stages(components: int) -> tuple[int, ...]:
     """The passes in each of the first stages, which only find μ and end in no verdict."""
     return (4,) if components == 1 else (5, 7)
@@ -56,15 +66,6 @@ def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
         done += length
 
 
-@dataclass
-class _Ritz:
-    """T for an orthonormal X, the whole number f with f·trace(T) near 2, and the projector."""
-
-    t: Ring
-    factor: Ring
-    p: Ring
-
-
 async def top_span(
     arithmetic: Arithmetic, s: Ring, rank: int, on_share: Callable[[float], None]
 ) -> Masked | None:
@@ -72,14 +73,11 @@ async def top_span(
     side, options = arithmetic.triangle.side, arithmetic.setting.protocol
     width = block_width(rank, side)
     if width == side:
-        p = (await _ritz(arithmetic, s, arithmetic.triangle, rank, rough=False)).p
+        p = await _top_projector(arithmetic, s, arithmetic.triangle, rank, rough=False)
         (masked,) = await arithmetic.hide(*await arithmetic.truncate(1, p))
         masked = masked.map(arithmetic.triangle.unpack)
-        return (
-            masked
-            if await verdicts.is_sharp(arithmetic, masked, arithmetic.triangle.trace(p), rank)
-            else None
-        )
+        sharp = await verdicts.is_sharp(arithmetic, masked, arithmetic.triangle.trace(p), rank)
+        return masked if sharp else None
 
     (matrix,) = await arithmetic.hide(s)
     del s
@@ -94,26 +92,15 @@ async def top_span(
         x, image = await iteration.orthonormal(fine=not rough)
         doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))
         (t,) = await arithmetic.truncate(FRACTION + 1, doubled)
-        ritz = await _ritz(arithmetic, t, triangle, rank, rough=rough)
-        hidden = await arithmetic.hide(ritz.t, ritz.p)
-        t_masked, p_masked = (each.map(triangle.unpack) for each in hidden)
+        p = await _top_projector(arithmetic, t, triangle, rank, rough=rough)
+        mu = await _mean_of_the_rest(arithmetic, t, p, triangle)
         if not rough:
-            z, settled = await verdicts.settled(
-                arithmetic, x, image, t_masked, p_masked, ritz.factor, rank
-            )
-            if settled:
-                return (
-                    z
-                    if await verdicts.is_sharp(arithmetic, z, triangle.trace(ritz.p), rank)
-                    else None
-                )
-        rest = (triangle.trace(t) << PROJECTOR_FRACTION) - arithmetic.term(
-            inner, t_masked, p_masked
-        )
-        (rest,) = await arithmetic.truncate(PROJECTOR_FRACTION, rest)
-        await iteration.damp(
-            (await arithmetic.truncate(32, rest.times(2**30 // (width - rank))))[0]
-        )
+            small = (each.map(triangle.unpack) for each in await arithmetic.hide(t, p))
+            z, residual = await _span_and_residual(arithmetic, x, image, *small)
+            if await verdicts.settled(arithmetic, residual, triangle.trace(t), mu, rank):
+                sharp = await verdicts.is_sharp(arithmetic, z, triangle.trace(p), rank)
+                return z if sharp else None
+        await iteration.damp(mu)
     return None
 
 
@@ -124,22 +111,21 @@ class _Iteration:
         start = arithmetic.normal(self._side, width, secret=False) / (2 * math.sqrt(self._side))
         self._x = arithmetic.public(Ring.encode(start, FRACTION))
         self._identity = Ring.signed(np.eye(width, dtype=np.int64))
-        # One component may let the weaker columns fade. Several must survive beside the strongest.
-        self._weakest = 0.08 if rank == 1 else 5e-4
+        self._weakest = weakest_column(rank, self._side)
         self._quarter: Ring | None = None
-        self._damping: tuple[Masked, Masked, Ring] | None = None
-        """μ/4 and its square, masked, and that square's share."""
+        self._damping: list[Masked] | None = None
+        """μ/4 and its square."""
         self._before: tuple[Masked, Ring] | None = None
         """The last X, and (μ/4)²·W."""
 
-    async def damp(self, quarter: Ring) -> None:
-        """Raise μ/4. Columns that μ damps lower the next estimate, so it never goes down."""
+    async def damp(self, mu: Ring) -> None:
+        """Raise μ. Columns that μ damps lower the next estimate, so it never goes down."""
         arithmetic = self._arithmetic
+        (quarter,) = await arithmetic.truncate(2, mu)
         if self._quarter is not None:
             quarter = await scalars.larger(arithmetic, self._quarter, quarter, 2.0**30)
         square = await arithmetic.rounded(FRACTION, quarter, quarter)
-        masked, masked_square = await arithmetic.hide(quarter, square)
-        self._quarter, self._damping = quarter, (masked, masked_square, square)
+        self._quarter, self._damping = quarter, await arithmetic.hide(quarter, square)
 
     async def advance(self) -> None:
         arithmetic, term = self._arithmetic, self._arithmetic.term
@@ -149,12 +135,14 @@ class _Iteration:
             terms -= term(Ring.__mul__, x, self._damping[0]) << 1
         if self._before:
             terms -= term(matmul, self._before[0], tail[0])
-        (y,) = await arithmetic.hide(*await arithmetic.truncate(FRACTION, terms))
-
-        half = arithmetic.gram_term(y)
-        (gram,) = await arithmetic.settle(half + half.T)
+        # The pair of blocks is scaled as one. Scaled by Y alone, slow columns would dwindle away.
+        x_gram = [self._doubled_gram(x)] if self._damping else []
+        y, *own = await arithmetic.hide(*await arithmetic.truncate(FRACTION, terms, *x_gram))
+        terms = self._doubled_gram(y)
         if self._damping:
-            gram += self._identity * (self._damping[2] << FRACTION + 1)
+            terms += term(Ring.__mul__, own[0], self._damping[1])
+        (gram,) = await arithmetic.settle(terms)
+
         top = 2 * FRACTION + 5  # for a trace of 16, so that f is seldom as coarse as 1 or 2
         trace = inner(gram, self._identity)
         f, f_squared = await scalars.magnifier(arithmetic, trace, top, 2**10 * self._side**2, 2)
@@ -178,8 +166,8 @@ class _Iteration:
         schedules = [(_GRAM_FRACTION, 2e-4, 1 - 1e-9), (_FINE_FRACTION, 1 - 1e-6, 1 - 1e-15)]
         for fraction, low, until in schedules if fine else [(_GRAM_FRACTION, 0.1, 1 - 1e-3)]:
             (masked,) = await arithmetic.hide(x)
-            half = arithmetic.gram_term(masked)
-            (gram,) = await arithmetic.truncate(2 * FRACTION + 1 - fraction, half + half.T)
+            doubled = self._doubled_gram(masked)
+            (gram,) = await arithmetic.truncate(2 * FRACTION + 1 - fraction, doubled)
             one = arithmetic.constant(1 << fraction)
             (w,) = await arithmetic.hide(
                 await whitener(arithmetic, gram, fraction, one, low, until)
@@ -191,12 +179,39 @@ class _Iteration:
         )
         return masked, image
 
+    def _doubled_gram(self, x: Masked) -> Ring:
+        half = self._arithmetic.gram_term(x)
+        return half + half.T
 
-async def _ritz(
+
+async def _top_projector(
     arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, *, rough: bool
-) -> _Ritz:
-    """A rough P is only good enough to find μ."""
+) -> Ring:
+    """A rough one is only good enough to find μ."""
     span = 8 * arithmetic.triangle.side
     factor, _ = await scalars.magnifier(arithmetic, triangle.trace(t), PROJECTOR_FRACTION, span)
     scaled = await arithmetic.multiply(t, factor)
-    return _Ritz(t, factor, await projector(arithmetic, scaled, triangle, rank, rough=rough))
+    return await projector(arithmetic, scaled, triangle, rank, rough=rough)
+
+
+async def _mean_of_the_rest(arithmetic: Arithmetic, t: Ring, p: Ring, triangle: Triangle) -> Ring:
+    """Of T's eigenvalues, weighted by I − P.
+
+    A rough P need not have trace m. Taken as m, it could put μ above the components for good.
+    """
+    rest = triangle.diagonal(arithmetic.constant(1 << PROJECTOR_FRACTION)) - p
+    both = (each.map(triangle.unpack) for each in await arithmetic.hide(t, rest))
+    bits = PROJECTOR_FRACTION + triangle.side.bit_length()
+    (total,) = await arithmetic.truncate(bits, arithmetic.term(inner, *both))
+    return await scalars.quotient(arithmetic, total, triangle.trace(rest), bits)
+
+
+async def _span_and_residual(
+    arithmetic: Arithmetic, x: Masked, image: Ring, t: Masked, p: Masked
+) -> list[Masked]:
+    """Z = X·P, and (S·X − X·T)·P."""
+    term = arithmetic.term
+    (off,) = await arithmetic.truncate(FRACTION, (image << FRACTION) - term(matmul, x, t))
+    (masked,) = await arithmetic.hide(off)
+    products = term(matmul, x, p), term(matmul, masked, p)
+    return await arithmetic.hide(*await arithmetic.truncate(PROJECTOR_FRACTION, *products))

@@ -1,7 +1,6 @@
 """The block iteration's two questions. Each is worked out on shares, and opens one bit."""
 
 import math
-from operator import matmul
 
 from eigenveil.crypto.ring import Ring
 from eigenveil.protocols.blind import scalars
@@ -10,31 +9,36 @@ from eigenveil.protocols.blind.small_matrices import PROJECTOR_FRACTION
 
 _SHARP = 2.0**-36
 """How nearly X·P must be a projection of rank m."""
-_MARGIN = 2.0**-8
-"""The residual must be this share of the tolerance, since it is measured against T's trace."""
+_FLOOR_BITS = 9
+"""μ counts as at least 2⁻⁹ of the trace. Any less would ask for more than rounding allows."""
 
 
 async def settled(
-    arithmetic: Arithmetic, x: Masked, image: Ring, t: Masked, p: Masked, factor: Ring, rank: int
-) -> tuple[Masked, bool]:
-    """Z = X·P, and whether (S·X − X·T)·P is within the tolerance, or down to rounding."""
-    term = arithmetic.term
-    (off,) = await arithmetic.truncate(FRACTION, (image << FRACTION) - term(matmul, x, t))
-    (masked,) = await arithmetic.hide(off)
-    products = await arithmetic.truncate(
-        PROJECTOR_FRACTION, term(matmul, masked, p), term(matmul, x, p)
+    arithmetic: Arithmetic, residual: Masked, trace: Ring, mu: Ring, rank: int
+) -> bool:
+    """Whether the residual of the span is small beside both T's trace and μ, or down to rounding.
+
+    The trace keeps the error small where the spectrum is flat. μ is below every eigenvalue of the
+    span, so it keeps a weak component from failing the last check, after the basis is open.
+    """
+    side, tolerance = arithmetic.triangle.side, arithmetic.setting.protocol.tolerance
+    per_trace, _ = await scalars.magnifier(arithmetic, trace, FRACTION + 1, 8 * side)
+    per_mu, _ = await scalars.magnifier(
+        arithmetic, (mu << _FLOOR_BITS) + trace, FRACTION + 1 + _FLOOR_BITS, 8 * side << _FLOOR_BITS
     )
-    residual, z, f = await arithmetic.hide(*products, factor)
-    square, f_squared = await arithmetic.settle(term(inner, residual, residual), term(inner, f, f))
-    relative = max(arithmetic.setting.protocol.tolerance * _MARGIN, 2.0**-45)
-    rounding = 2.0 ** (5 - FRACTION) * math.sqrt(arithmetic.triangle.side * rank)
-    counts = (
-        await scalars.excess(
-            arithmetic, await arithmetic.multiply(square, f_squared), _bits(relative)
-        ),
-        await scalars.excess(arithmetic, square, _bits(rounding)),
-    )
-    return z, await scalars.decide(arithmetic, await arithmetic.multiply(*counts))
+    factors = Ring.concatenate([per_trace, per_mu])  # each is about 2 over its number
+    (square,) = await arithmetic.settle(arithmetic.term(inner, residual, residual))
+    relative = await arithmetic.multiply(await arithmetic.multiply(factors, factors), square)
+    limits = [
+        (relative[:1], max(tolerance / 256, 2.0**-45)),
+        (relative[1:], max(tolerance / 4, 2.0**-36)),
+        (square, 2.0 ** (5 - FRACTION) * math.sqrt(side * rank)),
+    ]
+    over_trace, over_mu, over_rounding = [
+        await scalars.excess(arithmetic, value, _bits(limit)) for value, limit in limits
+    ]
+    count = await arithmetic.multiply(over_trace + over_mu, over_rounding)
+    return await scalars.decide(arithmetic, count)
 
 
 async def is_sharp(arithmetic: Arithmetic, z: Masked, trace: Ring, rank: int) -> bool:
