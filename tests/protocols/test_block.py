@@ -127,8 +127,16 @@ def test_on_a_flat_spectrum_the_damping_stays_below_the_components(monkeypatch, 
     assert 0.96 < max(seen) * values(run, "p1", "output", "bound")[0] < eigenvalues[1]
 
 
-def test_a_faded_spare_column_costs_no_further_stage():
-    table = with_spectrum([1, 0.7, 0.5, 0.4, 0.3, *np.geomspace(0.05, 0.001, 27)], 60)
+@pytest.mark.parametrize(
+    "eigenvalues",
+    [
+        [12, *np.linspace(1, 0.6, 40)],
+        *(pytest.param([top, *np.linspace(1, 0.6, 40)], marks=EXHAUSTIVE) for top in (8, 20, 300)),
+        pytest.param([1, 0.7, 0.5, 0.4, 0.3, *np.geomspace(0.05, 0.001, 27)], marks=EXHAUSTIVE),
+    ],
+)
+def test_faded_spare_columns_cost_no_further_stage(eigenvalues):
+    table = with_spectrum(eigenvalues, 60)
     run = find(table, 1, seed=0)
     assert_right(run, table, 1e-13)
     assert len(values(run, "p1", "output", "decision")) == 3

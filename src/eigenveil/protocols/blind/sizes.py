@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from eigenveil.crypto.ring import ENTRY_BYTES
 from eigenveil.protocols.blind import program, scalars, subspace
-from eigenveil.protocols.blind.small_matrices import newton_schulz
 from eigenveil.scenario import Setting
 
 _EVENT_BYTES = 250
@@ -46,11 +45,10 @@ def _block(setting: Setting, side: int) -> _Traffic:
         return _projector(options.squarings, rank, width)
     rough = len(subspace.rough_stages(rank))
     passes = sum(itertools.islice(subspace.stages(options, side), rough + 1)) + 4 + rough
-    whitenings = len(list(newton_schulz(subspace.weakest_column(rank, side), 0.6)))
-    block = side * width
+    whitenings, block = len(subspace.pass_steps(rank, side)), side * width
     fine, coarse = _projector(options.squarings, rank, width), _projector(0, rank, width)
     return _Traffic(
-        passes * (4 * whitenings + 11) + fine.rounds + rough * coarse.rounds,
+        passes * (4 * whitenings + 12) + fine.rounds + rough * coarse.rounds,
         side**2 / 2 + passes * (4 * block + 6 * whitenings * width**2) + fine.opened,
         passes * (4 * block + 6 * whitenings * width**2 + _tables(2**10 * side**2)) + fine.dealt,
     )

@@ -1,7 +1,7 @@
 """Functions of small shared matrices, from products alone and on schedules fixed beforehand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import matmul
 
 import numpy as np
@@ -30,20 +30,19 @@ def newton_schulz(low: float, until: float) -> Iterator[tuple[int, int]]:
 
 
 async def whitener(
-    arithmetic: Arithmetic, gram: Ring, fraction: int, factor: Ring, low: float, until: float
+    arithmetic: Arithmetic, gram: Ring, fraction: int, steps: Sequence[tuple[int, int]]
 ) -> Ring:
-    """For G = YᵀY, about factor · G^(−1/2), in the fraction of `factor`.
+    """For G = YᵀY, the W for which Y·W has taken these steps. It tends to G^(−1/2).
 
-    Y times it has singular values in [until, 1], where Y's were in [low, 1].
+    Twice the fraction and the bits of the steps' whole gain must stay under 114.
     """
     side, bits = gram.shape[0], fraction + _COEFFICIENT_BITS
-    identity = Ring.signed(np.eye(side, dtype=np.int64))
-    w, steps = identity * factor, list(newton_schulz(low, until))
+    w = arithmetic.public(Ring.encode(np.eye(side), fraction))
     for number, (a, b) in enumerate(steps, 1):  # with H = a − bG: W ← WH, and G ← HᵀGH
         both = Ring(np.concatenate([gram.words, w.words], axis=1))
         (masked,) = await arithmetic.hide(both)
         g = masked.map(lambda ring: Ring(ring.words[:, :side]))
-        h = g.subtracted_from(Ring.signed(np.diag([a] * side)) << fraction, b)
+        h = g.subtracted_from(Ring.encode(a * np.eye(side), fraction), b)
         (both,) = await arithmetic.truncate(bits, arithmetic.term(matmul, masked, h))
         half, w = Ring(both.words[:, :side]), Ring(both.words[:, side:])
         if number < len(steps):

@@ -18,13 +18,18 @@ from eigenveil.crypto.ring import Factor, Ring
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.protocols.blind import scalars, verdicts
 from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic, Masked, inner
-from eigenveil.protocols.blind.small_matrices import PROJECTOR_FRACTION, projector, whitener
+from eigenveil.protocols.blind.small_matrices import (
+    PROJECTOR_FRACTION,
+    newton_schulz,
+    projector,
+    whitener,
+)
 from eigenveil.scenario import ProtocolOptions
 
-_GRAM_FRACTION = 48
-_W_FRACTION = 34
-"""Any W keeps the span, so it needs few digits. It can be as large as 2²⁹."""
-_FINE_FRACTION = 56
+_PASS_FRACTION = 48
+_FINE_FRACTION = 53
+_STEPS_A_GRAM = 5
+"""Rounding in XᵀX grows with each step and mixes the columns, so it is then formed afresh."""
 
 
 def block_width(components: int, side: int) -> int:
@@ -33,15 +38,14 @@ def block_width(components: int, side: int) -> int:
     return width if 2 * width <= side else side
 
 
-def weakest_column(components: int, side: int) -> float:
-    """How much weaker than the strongest a column may come out of a pass, and be restored.
+def pass_steps(components: int, side: int) -> list[tuple[int, int]]:
+    """The steps that restore the weaker columns after each pass.
 
-    One component may let the others fade, but several must survive. Each factor of 2.56 costs four
-    rounds a pass, which is little on a side too large for squaring to fall back on.
+    One component may let the others fade, but several must survive. Each step costs four rounds,
+    which is little on a side too large for squaring to fall back on.
     """
-    if components == 1:
-        return 0.08
-    return 5e-4 if side <= limits.SQUARED_SIDE else 2e-5
+    weakest = 0.08 if components == 1 else 5e-4 if side <= limits.SQUARED_SIDE else 2e-5
+    return list(newton_schulz(weakest, 0.6))
 
 
 def rough_stages(components: int) -> tuple[int, ...]:
@@ -111,7 +115,7 @@ class _Iteration:
         start = arithmetic.normal(self._side, width, secret=False) / (2 * math.sqrt(self._side))
         self._x = arithmetic.public(Ring.encode(start, FRACTION))
         self._identity = Ring.signed(np.eye(width, dtype=np.int64))
-        self._weakest = weakest_column(rank, self._side)
+        self._steps = pass_steps(rank, self._side)
         self._quarter: Ring | None = None
         self._damping: list[Masked] | None = None
         """μ/4 and its square."""
@@ -146,14 +150,14 @@ class _Iteration:
         top = 2 * FRACTION + 5  # for a trace of 16, so that f is seldom as coarse as 1 or 2
         trace = inner(gram, self._identity)
         f, f_squared = await scalars.magnifier(arithmetic, trace, top, 2**10 * self._side**2, 2)
-        gram = await arithmetic.rounded(top - _GRAM_FRACTION, gram, f_squared)
-        w = await whitener(arithmetic, gram, _GRAM_FRACTION, f << _W_FRACTION, self._weakest, 0.6)
+        gram = await arithmetic.rounded(top - _PASS_FRACTION, gram, f_squared)
+        w = await whitener(arithmetic, gram, _PASS_FRACTION, self._steps)
 
-        (masked,) = await arithmetic.hide(w)
+        (masked,) = await arithmetic.hide(await arithmetic.multiply(w, f))
         products = [term(matmul, y, masked)]
         if self._damping:
             products.append(term(Ring.__mul__, masked, self._damping[1]))
-        self._x, *scaled_w = await arithmetic.truncate(_W_FRACTION + 2, *products)
+        self._x, *scaled_w = await arithmetic.truncate(_PASS_FRACTION + 2, *products)
         self._before = (x, scaled_w[0]) if scaled_w else None
 
     async def orthonormal(self, *, fine: bool) -> tuple[Masked, Ring]:
@@ -163,16 +167,14 @@ class _Iteration:
         that no further pass lowers, so the fine schedule reaches far down.
         """
         arithmetic, x = self._arithmetic, self._x
-        schedules = [(_GRAM_FRACTION, 2e-4, 1 - 1e-9), (_FINE_FRACTION, 1 - 1e-6, 1 - 1e-15)]
-        for fraction, low, until in schedules if fine else [(_GRAM_FRACTION, 0.1, 1 - 1e-3)]:
+        steps = list(newton_schulz(2e-4, 1 - 1e-15) if fine else newton_schulz(0.1, 1 - 1e-3))
+        for start in range(0, len(steps), _STEPS_A_GRAM):
             (masked,) = await arithmetic.hide(x)
             doubled = self._doubled_gram(masked)
-            (gram,) = await arithmetic.truncate(2 * FRACTION + 1 - fraction, doubled)
-            one = arithmetic.constant(1 << fraction)
-            (w,) = await arithmetic.hide(
-                await whitener(arithmetic, gram, fraction, one, low, until)
-            )
-            (x,) = await arithmetic.truncate(fraction, arithmetic.term(matmul, masked, w))
+            (gram,) = await arithmetic.truncate(2 * FRACTION + 1 - _FINE_FRACTION, doubled)
+            w = await whitener(arithmetic, gram, _FINE_FRACTION, steps[start:][:_STEPS_A_GRAM])
+            product = arithmetic.term(matmul, masked, *await arithmetic.hide(w))
+            (x,) = await arithmetic.truncate(_FINE_FRACTION, product)
         (masked,) = await arithmetic.hide(x)
         (image,) = await arithmetic.truncate(
             FRACTION, arithmetic.term(matmul, self._matrix, masked)
