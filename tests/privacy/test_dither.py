@@ -8,6 +8,7 @@ from support import SCENARIOS, deal, lapack, load, quick, sine, values
 
 import eigenveil
 from eigenveil.data.options import DataOptions
+from eigenveil.matrix.selection import indexed
 from eigenveil.matrix.types import Chunked
 from eigenveil.protocols.dither import dithered
 from eigenveil.scenario import PrivacyOptions, ProtocolOptions, Setting
@@ -43,6 +44,25 @@ def test_sparse_data_stays_sparse_and_streamed_data_gets_the_same_noise_on_every
     first, second = (np.vstack(list(streamed.chunks())) for _ in range(2))
     np.testing.assert_array_equal(first, second)
     assert (first != SURVEY).all()
+
+
+def test_genotypes_get_the_same_noise_whichever_way_they_are_read():
+    random = np.random.default_rng(0)
+    table = random.integers(3, size=(70, 600)).astype(float)
+    table[3, 5] = np.nan
+    lazy = indexed(table.shape, lambda rows, columns: table[np.ix_(rows, columns)])
+    noisy = dithered(lazy, SETTING, KEY)
+    whole = np.vstack(list(noisy.chunks()))
+    rows, columns = random.permutation(70)[:30], random.permutation(600)[:300]
+    np.testing.assert_array_equal(noisy.read(rows, columns), whole[np.ix_(rows, columns)])
+    noise = (whole - table) / np.nanstd(table, axis=0, ddof=1) / 0.001
+    assert np.isnan(noise).sum() == 1
+    assert np.nanstd(noise) == pytest.approx(1, abs=0.02)
+    assert np.abs(np.corrcoef(noise[4:]) - np.eye(66)).max() < 0.2
+    assert np.abs(np.corrcoef(noise[4:].T) - np.eye(600)).max() < 0.7
+    assert (
+        dithered(lazy, SETTING, b"\1" * 32).read(rows, columns) != whole[np.ix_(rows, columns)]
+    ).all()
 
 
 @pytest.mark.parametrize("protocol", [pytest.param("paper", marks=LONG), "blind"])
