@@ -1,7 +1,7 @@
 """Each actor's whole life: the key, the pooled statistics, a protocol's role, the outputs."""
 
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -140,15 +140,17 @@ async def take_part(
     endpoint.record("output", "verdict", {"converged": outcome.shortfall is None})
     if used is not values and setting.data.split == "samples":  # its own rows need no disguise
         block = make_block(values, pooled.adjustment, setting.data.split)
-    scores = [_scores(component, block, setting) for component in outcome.components]
+    scores = _scores(outcome.components, block, setting)
     return PartyResult(pooled, total_variance, outcome, scores, clipped)
 
 
-def _scores(component: Component, block: Block, setting: Setting) -> Floats:
-    if setting.data.split == "samples":
-        return block.project(component.vector)
-    eigenvalue = component.eigenvalue
-    return component.vector * (1.0 if eigenvalue is None else math.sqrt(max(eigenvalue, 0.0)))
+def _scores(components: Sequence[Component], block: Block, setting: Setting) -> list[Floats]:
+    if components and setting.data.split == "samples":  # one pass over a streamed table
+        return list(block.project(np.array([each.vector for each in components]).T).T)
+    return [
+        each.vector * (1.0 if each.eigenvalue is None else math.sqrt(max(each.eigenvalue, 0.0)))
+        for each in components
+    ]
 
 
 def _recordable(values: Matrix) -> Any:
