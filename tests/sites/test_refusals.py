@@ -57,6 +57,19 @@ def test_join_says_who_learns_what_and_sends_nothing_without_a_yes(cli, study, m
     )
 
 
+@pytest.mark.parametrize(
+    "setting", ['data.drop=["patient_agee"]', "data.label_column=patient_agee"]
+)
+def test_join_warns_of_a_misspelt_column_before_it_asks(cli, study, monkeypatch, setting):
+    made = study()
+    made.data["alice"].write_text("patient_age,a,b\n31,1,2\n45,2,5\n52,4,3\n")
+    monkeypatch.setattr("sys.stdin", io.StringIO("n\nn\n"))
+    before = join(cli, made, "--set", setting).err.partition("Take part?")[0]
+    assert "'patient_agee', which this table lacks" in before
+    assert "'patient_age'" in before
+    assert "lacks" not in join(cli, made, "--set", setting.replace("agee", "age")).err
+
+
 def test_a_closed_or_silent_port_is_named(cli, study):
     made = study(network={"timeout_s": 0.6})
     ended = join(cli, made, "--yes", "--wait", 0.3)

@@ -160,6 +160,8 @@ def join(
     site = SiteRun(copy, secret, table, (study, key, data), folder, force, _say)
     for line in copy.briefing(name):
         remark("", line)
+    for doubt in table.doubts:
+        warn(doubt)
     if not yes:
         print("Take part? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):

@@ -50,7 +50,8 @@ class OwnTable:
 
     def __init__(self, party: str, table: Table) -> None:
         options = table.source.options
-        assembly.check_own_keys(table)
+        self.doubts = assembly.check_own_keys(table)
+        """What its owner should hear before agreeing to take part."""
         by_features, digest = options.split == "features", None
         self._party, self._table, self._survey = party, table, survey(table)
         assembly.report_dropped(table, self._survey.incomplete, " at every party" * by_features)

@@ -83,11 +83,21 @@ def _check_named_columns(tables: Sequence[Table], options: DataOptions) -> None:
                 source.warn(f"{lack} Its rows go without labels.")
 
 
-def check_own_keys(table: Table) -> None:
-    """For a party alone. A column that `[data]` drops or labels by may be another party's."""
+def check_own_keys(table: Table) -> list[str]:
+    """For a party alone. A column that `[data]` names may be another's, so that is only a doubt."""
     options = table.source.options
     check = msgspec.structs.replace(options, drop=(), label_column=None)
     _check_named_columns([replace(table, source=replace(table.source, options=check))], check)
+    named = [("drop", name) for name in options.drop]
+    if options.label_column and table.classes is None:
+        named.append(("label_column", options.label_column))
+    known = set(map(name_key, table.present)) if named else set()
+    return [
+        f"{key} under [data] names {quoted(name)}, which this table lacks. If that is a slip, the "
+        f"column that was meant may be used as a feature. {nearest(name, table.present)}"
+        for key, name in named
+        if name_key(name) not in known
+    ]
 
 
 def column_orders(tables: Sequence[Table]) -> tuple[Table, list[list[int]]]:
