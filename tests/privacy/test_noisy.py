@@ -196,3 +196,11 @@ def test_the_summary_never_rounds_epsilon_down(cli):
     said = " ".join(cli("run", SCENARIOS / "noisy.toml", "--out", "run", *settings).out.split())
     stated = float(re.search(r"otherwise, epsilon = ([\d.]+)\)", said)[1])
     assert 0.005 < stated - eigenveil.Run("run").result.privacy.epsilon_alone < 0.01
+
+
+def test_eigenvalues_that_the_noise_took_are_not_called_ties():
+    result = noisy(deal(SURVEY[:60], 2), **{"protocol.components": 25}).result
+    lost = int((result.eigenvalues == 0).sum())
+    assert lost > 1
+    assert any(f"no variance to the last {lost} of" in warning for warning in result.warnings)
+    assert not any("not unique" in warning for warning in result.warnings)

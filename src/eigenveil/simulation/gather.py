@@ -70,7 +70,9 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     warnings = list(_about_columns(features, weights, plan.scenario.data.standardize == "binomial"))
     if alleles and "eigenvalues" not in fields:
         warnings.append("PLINK's files were not written: they need the withheld eigenvalues.")
-    if not shortfall:
+    if first.statistics.matrix:
+        warnings += _about_noise(fields["eigenvalues"])
+    elif not shortfall:
         sides = min(plan.feature_count(ending.parties), first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
     return fields, scores, warnings
@@ -133,6 +135,12 @@ def _about_rank(rank: int, missing: int) -> Iterator[str]:
             f"{rank + missing} components were asked for, but the data's rank is {rank} at this "
             "tolerance. The rest have eigenvalue 0 and only complete an orthonormal set."
         )
+
+
+def _about_noise(eigenvalues: Floats) -> Iterator[str]:
+    """A noisy eigenvalue says nothing of the data's own rank or ties."""
+    if lost := np.count_nonzero(eigenvalues <= 0):
+        yield f"The noise left no variance to the last {lost} of the components. Do not use them."
 
 
 def _about_ties(found: Sequence[Component], total: float | None, sides: int) -> Iterator[str]:
