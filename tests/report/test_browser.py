@@ -1,8 +1,3 @@
-import os
-import shutil
-
-import pytest
-from playwright.sync_api import sync_playwright
 from support import load, quick
 
 import eigenveil
@@ -10,15 +5,6 @@ from eigenveil.report.html import report
 
 SCRIPT = "<script>alert(1)</script>"
 PARTY = "</script><img src=x onerror=alert(2)>"
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 TOO_WIDE = """() => [...document.body.querySelectorAll("*")].filter(element =>
     element.checkVisibility() && element.tagName !== "SELECT" && (
         element.getBoundingClientRect().right > innerWidth + 1
@@ -26,54 +12,36 @@ TOO_WIDE = """() => [...document.body.querySelectorAll("*")].filter(element =>
 ).map(element => element.outerHTML.slice(0, 100))"""
 
 
-@pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("EIGENVEIL_REQUIRE_BROWSER"),
-    reason="Chromium is not on PATH",
-)
-def test_the_report_works_offline_and_keeps_names_as_text():
-    assert CHROMIUM
+def test_the_report_works_offline_and_keeps_names_as_text(page):
     columns = dict(zip([SCRIPT, "b", "c", "d"], load("iris").T, strict=True))
     tables = [{name: column[start::2] for name, column in columns.items()} for start in (0, 1)]
     run = quick({"alice": tables[0], PARTY: tables[1]})
     eigenveil.audit_run(run, write=True)
-    address, trouble, requests = (run.path / "report.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
-        for event in ("console", "pageerror"):
-            page.on(event, lambda problem: trouble.append(problem))
-        page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
+    address = (run.path / "report.html").as_uri()
+    page.goto(address)
 
-        rows = page.locator("#timeline tbody tr")
-        assert rows.count() == run.result.cost.messages
-        page.fill("#round", "2")
-        assert rows.count() == 8
-        page.select_option("#actor", label=PARTY)
-        kinds = [row.locator("td").nth(4).inner_text() for row in rows.all()]
-        assert kinds == ["contribution", "vector", "norm_part", "norm"]
-        assert all(PARTY in text for text in rows.all_inner_texts())
+    rows = page.locator("#timeline tbody tr")
+    assert rows.count() == run.result.cost.messages
+    page.fill("#round", "2")
+    assert rows.count() == 8
+    page.select_option("#actor", label=PARTY)
+    kinds = [row.locator("td").nth(4).inner_text() for row in rows.all()]
+    assert kinds == ["contribution", "vector", "norm_part", "norm"]
+    assert all(PARTY in text for text in rows.all_inner_texts())
 
-        assert page.get_by_text(SCRIPT, exact=True).is_visible()
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 8
-        assert all(widths)
-    assert not trouble
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert page.get_by_text(SCRIPT, exact=True).is_visible()
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == 8
+    assert all(widths)
+    assert page.fetched == [address]
 
 
-@pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("EIGENVEIL_REQUIRE_BROWSER"),
-    reason="Chromium is not on PATH",
-)
-def test_nothing_overflows_or_is_clipped_on_a_phone_or_a_desktop(ten, tmp_path):
+def test_nothing_overflows_or_is_clipped_on_a_phone_or_a_desktop(page, ten, tmp_path):
     path = tmp_path / "report.html"
     path.write_bytes(report(*ten))
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
-        page.goto(path.as_uri())
-        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-        for width in (375, 720, 1200):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate(TOO_WIDE) == []
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    for width in (375, 720, 1200):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate(TOO_WIDE) == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= width

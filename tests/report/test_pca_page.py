@@ -1,12 +1,10 @@
 import base64
 import json
-import os
 import re
 import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 from sklearn.decomposition import PCA
 from support import load, quick
 
@@ -15,10 +13,6 @@ from eigenveil.report import pca
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "=1+1", "<!--<script>" + "w" * 150]
 FEATURE = "<script>alert(2)</script>"
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PIXELS = """colour => {
     const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
     copy.drawImage(canvas, 0, 0);
@@ -47,56 +41,42 @@ def points(axis):
     return np.frombuffer(base64.b64decode(axis["values"]), "<f4") * axis["unit"]
 
 
-@pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("EIGENVEIL_REQUIRE_BROWSER"),
-    reason="Chromium is not on PATH",
-)
-def test_the_page_works_offline_and_keeps_labels_as_text(tmp_path):
+def test_the_page_works_offline_and_keeps_labels_as_text(page, tmp_path):
     three, one = tmp_path / "three.html", tmp_path / "one.html"
     three.write_bytes(pca.pca_page(flowers(np.repeat(HOSTILE, 50), {"protocol.components": 3})))
     one.write_bytes(pca.pca_page(flowers([f"kind {n}" for n in range(150)])))
-    model, trouble, requests = PCA(3).fit(load("iris")), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
-        for event in ("console", "pageerror"):
-            page.on(event, lambda problem: trouble.append(problem))
-        page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        page.set_viewport_size({"width": 375, "height": 800})
-        page.goto(three.as_uri())
-        legend = page.locator("#legend li")
-        assert set(legend.all_inner_texts()) == {f"{label} (50)" for label in HOSTILE}
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert page.evaluate(PIXELS, GREEN) > 200
+    model = PCA(3).fit(load("iris"))
+    page.set_viewport_size({"width": 375, "height": 800})
+    page.goto(three.as_uri())
+    legend = page.locator("#legend li")
+    assert set(legend.all_inner_texts()) == {f"{label} (50)" for label in HOSTILE}
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.evaluate(PIXELS, GREEN) > 200
 
-        page.select_option("#up", index=2)
-        x, y = model.transform(load("iris"))[131, [0, 2]]
-        place = page.evaluate("([x, y]) => ({x: view.x.at(x), y: view.y.at(y)})", [x, y])
-        page.hover("canvas", position=place)
-        said = f"<b>131 · {HOSTILE[2]} · <i>bob · pc1 {x:.4g} · pc3 {y:.4g}"
-        assert page.inner_text("#pointed") == said
-        page.select_option("#colour", "party")
-        assert set(legend.all_inner_texts()) == {"alice (75)", "<i>bob (75)"}
-        assert page.evaluate(PIXELS, GREEN) == 0
+    page.select_option("#up", index=2)
+    x, y = model.transform(load("iris"))[131, [0, 2]]
+    place = page.evaluate("([x, y]) => ({x: view.x.at(x), y: view.y.at(y)})", [x, y])
+    page.hover("canvas", position=place)
+    said = f"<b>131 · {HOSTILE[2]} · <i>bob · pc1 {x:.4g} · pc3 {y:.4g}"
+    assert page.inner_text("#pointed") == said
+    page.select_option("#colour", "party")
+    assert set(legend.all_inner_texts()) == {"alice (75)", "<i>bob (75)"}
+    assert page.evaluate(PIXELS, GREEN) == 0
 
-        variances = page.locator("#variances td:nth-child(2)").all_inner_texts()
-        assert variances == [f"{variance:.7g}" for variance in model.explained_variance_]
-        assert page.locator("#scree rect").count() == 3
-        cells = page.locator("#shares tr", has_text=FEATURE).locator(".number").all_inner_texts()
-        squares = model.components_[:, 0] ** 2
-        overall = np.average(squares, weights=model.explained_variance_)
-        assert cells == [f"{share:.2%}" for share in (overall, *squares)]
-        assert page.locator("img, b").count() == 0
+    variances = page.locator("#variances td:nth-child(2)").all_inner_texts()
+    assert variances == [f"{variance:.7g}" for variance in model.explained_variance_]
+    assert page.locator("#scree rect").count() == 3
+    cells = page.locator("#shares tr", has_text=FEATURE).locator(".number").all_inner_texts()
+    squares = model.components_[:, 0] ** 2
+    overall = np.average(squares, weights=model.explained_variance_)
+    assert cells == [f"{share:.2%}" for share in (overall, *squares)]
+    assert page.locator("img, b").count() == 0
 
-        page.goto(one.as_uri())
-        assert (legend.count(), legend.last.inner_text()) == (11, "140 more")
-        page.select_option("#pick", "kind 99")
-        assert legend.all_inner_texts() == ["kind 99 (1)", "the rest"]
-    assert not trouble
-    assert [url for url in requests if not url.startswith("data:")] == [
-        three.as_uri(),
-        one.as_uri(),
-    ]
+    page.goto(one.as_uri())
+    assert (legend.count(), legend.last.inner_text()) == (11, "140 more")
+    page.select_option("#pick", "kind 99")
+    assert legend.all_inner_texts() == ["kind 99 (1)", "the rest"]
+    assert page.fetched == [three.as_uri(), one.as_uri()]
 
 
 def test_the_page_draws_whichever_scores_are_there():
@@ -135,3 +115,11 @@ def test_too_many_rows_are_sampled_with_their_own_labels(monkeypatch):
     expected = PCA(1).fit_transform(load("iris"))[rows, 0]
     np.testing.assert_allclose(points(scores["axes"][0]), expected, atol=1e-6)
     assert f"A random {len(rows)} of the 150".encode() in pca.pca_page(run)
+
+
+def test_a_noisy_page_states_its_epsilon_and_that_the_points_are_not_covered():
+    privacy = {"protocol.name": "noisy", "privacy.epsilon": 2.5, "privacy.bounds": [0, 8]}
+    noisy = pca.pca_page(flowers(["a"] * 150, privacy)).decode()
+    assert "ε = 2.5 and δ = 1e-06" in noisy
+    assert "does not cover this page" in noisy
+    assert "differential privacy" not in pca.pca_page(flowers(["a"] * 150)).decode()
