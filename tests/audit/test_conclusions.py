@@ -116,3 +116,10 @@ def test_a_protocol_that_sends_only_noise_is_neither_leaked_nor_exposed(seed):
     tables = deal(np.random.default_rng(seed).normal(size=(80, 7)) * np.arange(1, 8), 2)
     run = quick(tables, {"seed": seed}, protocol=Planted(lambda me: me.random.normal(5000)))
     assert eigenveil.audit_run(run, ["trent"]).conclusion == "inconclusive"
+
+
+@pytest.mark.filterwarnings("error")
+def test_participation_is_not_scored_on_records_that_all_lie_at_the_mean():
+    run = quick([np.ones((4, 3))] * 2, {"protocol.name": "blind"})
+    finding = eigenveil.audit_run(run, ["p1"]).finding("p1", "participation")
+    assert finding.verdict == "not_applicable"

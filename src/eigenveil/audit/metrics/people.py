@@ -90,6 +90,8 @@ def participation(view: View, truth: Truth) -> Scale:
     if view.others_columns == 1:
         raise NotApplicableError("the others have one record, so see the finding on records")
     members = truth.some_columns(view.others, max(2, min(_MEMBERS, _VALUES // k)))
+    if not members.size:
+        raise NotApplicableError("the others' records all lie at the mean, so none pulls it")
     weights = pull.weights(members)
     inside = np.broadcast_to((pull.total / pull.weight)[:, None], members.shape)
     # Her pull is away from the true centre. Whatever noise the outputs carry stays as it is.
