@@ -17,7 +17,7 @@ ITERATED = {
 """For one and two components, the fewest features on which the block makes passes."""
 WHOLE = deal(with_spectrum([1, 0.25, 0.24, 0.01, 0.005], 12, seed=1), 2)
 """No wider than the block: the projector, a verdict and the basis, with no passes."""
-COMPARED = deal(with_spectrum([1, 0.6, 0.25, 0.24, 0.01, 0.005, 0.002], 16), 2)
+COMPARED = deal(with_spectrum([1, 0.5, 0.24, 0.23, 0.01, 0.005, 0.002], 16, seed=1), 2)
 """The same for two components. Its two worlds differ enough to change the projector's choices."""
 FEW_STEPS = BLOCK | {"protocol.squarings": 1, "protocol.components": 2}
 
