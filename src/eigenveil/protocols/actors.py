@@ -124,7 +124,7 @@ async def take_part(
     total_variance = None
     if pooled.matrix:
         endpoint.record("output", "matrix", pooled.matrix.pooled)
-        total_variance = float(np.trace(pooled.matrix.pooled))
+        total_variance = pooled.matrix.total
     elif setting.protocol.release_variance:
         (total_variance,) = await sums.total("variance", [block.squared_norm])
     if total_variance is not None:

@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,9 @@ from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.moments import CONSTANT, binomial_deviation, column_squares, column_sums
 from eigenveil.matrix.types import Floats, Matrix
+from eigenveil.protocols.noisy_matrix import NoisyMatrix
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
-
-
-class NoisyMatrix(NamedTuple):
-    """C with noise on it, and how far that noise alone could raise an eigenvalue."""
-
-    pooled: Floats
-    reach: float
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol, budget
+from eigenveil.protocols.noisy_matrix import NoisyMatrix
 from eigenveil.protocols.paper import PaperProtocol
-from eigenveil.protocols.statistics import NoisyMatrix
 from eigenveil.scenario import Range, Scenario
 from eigenveil.text import listed, people
 

@@ -18,7 +18,8 @@ from eigenveil.protocols import release
 from eigenveil.protocols.interface import Component, Outcome, Party
 from eigenveil.protocols.noisy import budget, queries
 from eigenveil.protocols.noisy.queries import ONE, Box, Query
-from eigenveil.protocols.statistics import NoisyMatrix, Statistics
+from eigenveil.protocols.noisy_matrix import NoisyMatrix
+from eigenveil.protocols.statistics import Statistics
 from eigenveil.protocols.sums import COUNTS, PartySums
 from eigenveil.scenario import Setting
 
