@@ -48,10 +48,15 @@ def others_trace(view: View) -> float:
 @per_view
 def known_factor(view: View) -> Floats:
     """F such that O − FFᵀ is still positive semidefinite: the part of O that the outputs give."""
+    return factor_above(view, 1e-8)
+
+
+def factor_above(view: View, floor: float) -> Floats:
+    """`known_factor`, from the directions in which VᵀOV is above this share of the bound on C."""
     components, mean = view.outputs.vectors, _mean_term(view)
     within = others_times_components(view) - mean @ (mean.T @ components)
     values, axes = np.linalg.eigh(components.T @ within)
-    solid = values > 1e-8 * (view.outputs.bound or 0)
+    solid = values > floor * (view.outputs.bound or 0)
     return np.hstack([mean, within @ axes[:, solid] / np.sqrt(values[solid])])
 
 

@@ -97,5 +97,7 @@ def _curves(view: View, truth: Truth, results: Results) -> dict[str, Curve]:
         if finding.attack and finding.error is not None and finding.verdict != "implied":
             error = metric(view, truth).error
             early = [(stop, min(map(error, found))) for stop in stops if (found := estimates(stop))]
-            curves[name] = [*early, (last, finding.error)]
+            # The finding's own error may be by another measure than the curve's.
+            final = results[finding.secret][1].get(finding.attack)
+            curves[name] = [*early, (last, finding.error if final is None else error(final))]
     return curves

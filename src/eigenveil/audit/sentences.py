@@ -10,6 +10,8 @@ from eigenveil.text import listed, people
 
 FROM_SCORES = "lattice on the scores"
 _ROUNDING = 1e-14
+_PLAIN = 1e-6
+"""An error too small to be worth a mention."""
 _WHAT = {
     "contributions": "{whose} contributions",
     "scale_factors": "Trent's scale factors",
@@ -59,13 +61,27 @@ def _closeness(secret: str, error: float) -> str:
     return f"{'with' if counted else 'to'} {_reach(secret, error)}"
 
 
-def worded(view: View, finding: Finding, estimate: Any) -> Finding:
-    """The finding with its sentence and its reach."""
-    sentence = _sentence(view, finding, estimate)
+def worded(
+    view: View, finding: Finding, estimate: Any, caveat: str, given: float | None
+) -> Finding:
+    """The finding with its sentence and its reach.
+
+    `caveat` qualifies its errors, and `given` is the error that the result alone reaches.
+    """
+    sentence = _sentence(view, finding, estimate, caveat)
     if finding.verdict == "leaked" and finding.exposed:
-        sentence += " The result alone gives that away too."
+        roughly = finding.secret == "covariance" and given and given > _PLAIN
+        how = f", {_closeness(finding.secret, given or 0)}" if roughly else ""
+        sentence += f" The result alone gives that away too{how}."
+    elif finding.exposed and finding.secret == "covariance" and _spans_the_columns(view):
+        sentence += " That fixes everyone's values, up to one rotation of those columns."
     reach = "" if finding.verdict == "not_found" else _in_brief(view, finding, estimate)
     return msgspec.structs.replace(finding, sentence=sentence, reach=reach)
+
+
+def _spans_the_columns(view: View) -> bool:
+    few = 1 < (view.others_columns or 0) <= view.outputs.vectors.shape[1]
+    return few and view.setting.data.split == "features"
 
 
 def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
@@ -89,7 +105,7 @@ def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
     return f"to {error:.0e}" if error < 1e-4 else f"to {percent(float(f'{error:.2g}'))}"
 
 
-def _sentence(view: View, finding: Finding, estimate: Any) -> str:
+def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
     secret, verdict = finding.secret, finding.verdict
     error, baseline = finding.error or 0.0, finding.baseline_error or 0.0
     who, others = people(view.observers), view.others
@@ -121,9 +137,9 @@ def _sentence(view: View, finding: Finding, estimate: Any) -> str:
             f"{who} saw an opening that is not uniform (round {estimate.round}, {estimate.test}), "
             f"and read the value under it {_closeness(secret, error)}."
         )
-    if verdict == "implied" and baseline <= error + 1e-6:
+    if verdict == "implied" and baseline <= _PLAIN:
         return f"The declared outputs already give {who} {what}."
-    if estimate is None or (secret == "records" and verdict == "not_found"):
+    if verdict == "not_found" and (estimate is None or secret == "records"):
         return f"No attack by {who} recovered {what}, which is no proof that none can."
     if finding.auc is not None:
         test = (
@@ -139,7 +155,7 @@ def _sentence(view: View, finding: Finding, estimate: Any) -> str:
     elif finding.recovered is not None:
         feat = f"recovered {what} for {finding.recovered:,} people, up to sign and mean"
     else:
-        feat = f"recovered {what} {_closeness(secret, error)}"
+        feat = f"recovered {what} {_closeness(secret, error)}{caveat}"
     if verdict == "implied" and finding.attack == FROM_SCORES:
         return f"From Trent's scores and the result, once it is published, {who} {feat}."
     if verdict == "implied":
@@ -151,9 +167,8 @@ def _sentence(view: View, finding: Finding, estimate: Any) -> str:
         alone = "a guess from the result gets nowhere"
     if verdict == "leaked":
         return f"{who} {feat}; {alone}."
-    return (
-        f"{who} made no clear gain on {what}: the attacks got {_reach(secret, error)}, and {alone}."
-    )
+    got = f"the attacks got {_reach(secret, error)}{caveat}"
+    return f"{who} made no clear gain on {what}: {got}, and {alone}."
 
 
 def inapplicable(reason: str, *, scored: bool) -> str:

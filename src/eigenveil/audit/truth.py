@@ -53,6 +53,12 @@ class Truth:
         return columns[:, columns.any(axis=0)]
 
     @cached_property
+    def diagonal(self) -> Floats:
+        """The diagonal of the pooled matrix."""
+        pieces = (piece for block in self.blocks(self.setting.parties) for piece in block.columns())
+        return np.asarray(sum(np.einsum("ij,ij->i", piece, piece) for piece in pieces))
+
+    @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:
         """The top of the pooled spectrum, a few past the components, without its zeros."""
         k, count = self.setting.shared_side, self.setting.protocol.components + _FURTHER

@@ -74,6 +74,8 @@ _ON_THE_RESULT = (
     ("lattice", "null_space", _then(_from_result, subspaces.span_given)),
     ("lattice", "membership", _then(_from_result, subspaces.membership_given)),
     ("lattice", "records", _records_from_result),
+    ("span of the mixtures", "covariance", columns.spanned_covariance),
+    ("span of the mixtures", "records", columns.spanned_columns),
     ("equal mixtures", "records", columns.groups),
     (FROM_SCORES, "records", scores.from_scores),
     ("Homer's test", "participation", participation.homer),

@@ -8,7 +8,7 @@ import numpy as np
 from eigenveil import vectors
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside
-from eigenveil.audit.metrics.scale import Scale, relative
+from eigenveil.audit.metrics.scale import CLOSE, Scale, relative
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View, per_view
 from eigenveil.matrix.types import Floats
@@ -29,7 +29,41 @@ def covariance(view: View, truth: Truth) -> Scale:
             return vectors.length(product) / (view.outputs.bound or 1.0)
         return relative(product, true)
 
-    return Scale(error, min(1.0, *map(error, baseline.covariance_guesses(view))))
+    guessed = min(1.0, *map(error, baseline.covariance_guesses(view)))
+    if view.setting.data.split == "features":
+        # If one column dominates a Gram matrix, a close estimate gives everyone's value in it.
+        return Scale(error, guessed, harmful=CLOSE)
+    return Scale(error, guessed, balanced=_by_column(view, truth, probes))
+
+
+def _by_column(view: View, truth: Truth, probes: Floats) -> Scale | None:
+    """The median of the columns' relative errors, with each feature in units of its deviation.
+
+    A feature in large units makes up nearly all of a raw matrix, and the first component gives
+    its entries. The Frobenius error is then tiny, whether or not the other entries are known.
+    """
+    deviation = np.sqrt(truth.diagonal)[:, None]
+    # A feature 1e8 times smaller than another is lost in the rounding of that one's squares.
+    weight = np.where(deviation > 1e-8 * deviation.max(), 1 / deviation, 0)
+    probes = weight * probes
+    true = weight * truth.times(view.others, probes)
+    sizes = np.linalg.norm(true, axis=1)
+    if not sizes.any():
+        return None
+
+    def off(product: Floats) -> float:
+        gaps = np.linalg.norm(weight * product - true, axis=1)
+        return float(np.median(gaps[sizes > 0] / sizes[sizes > 0]))
+
+    def error(estimate: Symmetric | Floats) -> float:
+        return off(estimate @ probes)
+
+    # Very large samples of one population agree closely before any run. That is not the result's
+    # doing, so it must also have a tenth of the error of taking the others to be like oneself.
+    own = sum(block.shape[1] for block in view.blocks)
+    alike = off(view.own_times(probes) * (view.others_columns or 0) / max(own, 1))
+    guessed = min(1.0, *map(error, baseline.covariance_guesses(view)))
+    return Scale(error, guessed, harmful=min(CLOSE, alike / 10), caveat=" in the median column")
 
 
 @per_view

@@ -6,19 +6,20 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.findings import Groups
-from eigenveil.audit.metrics.scale import Scale
+from eigenveil.audit.metrics.scale import CLOSE, Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 
-CLOSE = 0.01
-"""A value counts as recovered when it is within this share of its column's deviation."""
 _MEMBERS = 1_000
 _VALUES = 2**22
 
 
 def records(view: View, truth: Truth) -> Scale:
-    """The error is the share of the others' records that were missed."""
+    """The error is the share of the others' records that were missed.
+
+    A value counts as recovered when it is within `CLOSE` of its column's deviation.
+    """
     by_samples = view.setting.data.split == "samples"
     blocks = truth.blocks(view.others)
     total = sum(block.shape[1] for block in blocks) if by_samples else view.setting.shared_side

@@ -3,6 +3,9 @@
 A party takes its own AAᵀu from λu and is left with BBᵀu: for each person, one fixed mixture of that
 person's values at the other parties. Equal rows get equal mixtures, and whole numbers come apart.
 Neither a column's mean nor its sign is in the result.
+
+With no more columns than components no step is needed: the mixtures span the columns, and give BBᵀ.
+That fixes B up to a rotation, which only something else that is known of the columns can settle.
 """
 
 import itertools
@@ -22,6 +25,8 @@ _CHOICES = {2: 16, 3: 40, 4: 30, 5: 30, 6: 22}
 """How many of the shortest combinations are tried as columns."""
 _BITS = 48
 _NOISES = (1e-14, 1e-11, 1e-8)
+_FLOOR = 1e-14
+"""Of the bound on C: some fifty times the rounding of λu − AAᵀu."""
 
 
 def _mixtures(view: View) -> tuple[Floats, Floats]:
@@ -41,6 +46,32 @@ def from_outputs(view: View) -> Floats | None:
 def covariance(view: View) -> Symmetric | None:
     columns = from_outputs(view)
     return None if columns is None else Symmetric.of_factor(columns)
+
+
+@per_view
+def _principal_axes(view: View) -> Floats:
+    """Orthogonal columns F with FFᵀ the part of BBᵀ that the outputs give, the longest first."""
+    _mixtures(view)
+    # The baseline's own floor would drop a party whose units are small beside the observers'.
+    left, lengths, _ = np.linalg.svd(baseline.factor_above(view, _FLOOR), full_matrices=False)
+    return np.asarray(left * lengths)[:, : view.others_columns]
+
+
+def spanned_covariance(view: View) -> Symmetric | None:
+    axes = _principal_axes(view)
+    return Symmetric.of_factor(axes) if axes.size else None
+
+
+def spanned_columns(view: View) -> Floats | None:
+    """The others' columns, where their lengths settle the rotation.
+
+    A raw column that is far longer than the rest is itself the first axis. Two standardised
+    columns are equally long, so the axes are their sum and their difference.
+    """
+    axes = _principal_axes(view)
+    if view.setting.data.standardize is True and axes.shape[1] == 2:
+        return axes @ np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    return axes if axes.size else None
 
 
 def from_covariance(view: View, others: Symmetric) -> Floats | None:
