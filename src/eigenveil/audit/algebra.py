@@ -1,10 +1,11 @@
 """Symmetric matrices too large to write out, and the linear algebra that the audit shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 
 DENSE_SIDE = 512
@@ -50,6 +51,16 @@ def span(vectors: Floats, floor: float, most: int | None = None) -> Floats:
 def outside(basis: Floats, vectors: Floats) -> Floats:
     """What is left of the vectors after projecting on a basis."""
     return vectors - basis @ (basis.T @ vectors)
+
+
+def first_columns(blocks: Iterable[Block], side: int, most: int) -> Floats:
+    """The first columns of some blocks, side by side."""
+    columns = np.zeros((side, 0))
+    for piece in (piece for block in blocks for piece in block.columns()):
+        columns = np.hstack([columns, piece[:, : most - columns.shape[1]]])
+        if columns.shape[1] == most:
+            break
+    return columns
 
 
 def top_eigenpairs(times: Times, side: int, count: int) -> tuple[Floats, Floats]:

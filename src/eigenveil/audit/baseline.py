@@ -5,7 +5,7 @@ mean and, under `standardize = true`, the diagonal of O. Each guess meets all of
 the variance that is left over in its own way.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +144,34 @@ def others_pull(view: View) -> Pull:
         raise NotApplicableError("the run ended before it had a result")
     along, total = view.outputs.vectors[:, 0], others_times_components(view)[:, 0]
     return Pull(total, float(along @ total) or 1.0, along)
+
+
+def summands(view: View, records: Floats) -> Floats:
+    """What each record, a column, adds to the others' sums that the outputs give.
+
+    That is x itself where the mean is released, and then x·(xᵀv) for each component, k rows each.
+    """
+    weights = view.outputs.vectors.T @ records
+    if others_sum(view) is not None:
+        weights = np.vstack([np.ones(records.shape[1]), weights])
+    return (weights[:, None] * records).reshape(-1, records.shape[1])
+
+
+def mean_summand(view: View, blocks: Sequence[Block]) -> Floats:
+    """The average of `summands` over the records of some blocks."""
+    sums = sum(block.combine(block.project(view.outputs.vectors)) for block in blocks)
+    if others_sum(view) is not None:
+        total = sum(block.combine(np.ones(block.shape[1])) for block in blocks)
+        sums = np.column_stack([total, sums])
+    return np.asarray(np.transpose(sums).ravel() / sum(block.shape[1] for block in blocks))
+
+
+def others_mean_summand(view: View) -> Floats:
+    """The same average over the others' records, as the outputs give it."""
+    sums = others_times_components(view)
+    if (total := others_sum(view)) is not None:
+        sums = np.column_stack([total, sums])
+    return sums.T.ravel() / (view.others_columns or 1)
 
 
 def _with_diagonal(view: View, guess: Floats, own: Floats, free: Floats) -> Floats:

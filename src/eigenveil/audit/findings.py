@@ -93,6 +93,16 @@ class Groups:
     labels: NDArray[np.int64]
 
 
+@dataclass(frozen=True)
+class SumsTest:
+    """A test of participation that uses all the others' sums, and not only their mean.
+
+    `score` takes the candidates' `baseline.summands` and, for each, the others' average of them.
+    """
+
+    score: Callable[[Floats, Floats], Floats]
+
+
 class Place(msgspec.Struct, frozen=True):
     """An event of one actor's transcript, and a position in its values."""
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eigenveil.audit.algebra import span, top_eigenpairs
+from eigenveil.audit.algebra import first_columns, span, top_eigenpairs
 from eigenveil.audit.findings import Term
 from eigenveil.audit.view import UnrecordedError, View
 from eigenveil.crypto.ring import Ring
@@ -45,11 +45,7 @@ class Truth:
 
     def some_columns(self, parties: Iterable[str], most: int) -> Floats:
         """The first columns of these parties' blocks, less any that are zero."""
-        columns = np.zeros((self.setting.shared_side, 0))
-        for piece in (piece for block in self.blocks(parties) for piece in block.columns()):
-            columns = np.hstack([columns, piece[:, : most - columns.shape[1]]])
-            if columns.shape[1] == most:
-                break
+        columns = first_columns(self.blocks(parties), self.setting.shared_side, most)
         return columns[:, columns.any(axis=0)]
 
     @cached_property

@@ -79,6 +79,7 @@ _ON_THE_RESULT = (
     ("equal mixtures", "records", columns.groups),
     (FROM_SCORES, "records", scores.from_scores),
     ("Homer's test", "participation", participation.homer),
+    ("whitened sums", "participation", participation.whitened_sums),
     ("among the records", "participation", participation.among_the_records),
 )
 

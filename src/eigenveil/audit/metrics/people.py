@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.findings import Groups
+from eigenveil.audit.findings import Groups, SumsTest
 from eigenveil.audit.metrics.scale import CLOSE, Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 
 _MEMBERS = 1_000
@@ -98,14 +99,37 @@ def participation(view: View, truth: Truth) -> Scale:
     # Her pull is away from the true centre. Whatever noise the outputs carry stays as it is.
     total, weight = pull.over(truth.blocks(view.others))
     away = members - np.outer(total / weight, weights)
-    if view.setting.bounds and view.outputs.adjustment:  # a mean held at a bound does not move
-        low, high = np.array(view.setting.bounds).T
-        mean, margin = view.outputs.adjustment.fill, 1e-6 * (high - low)
-        away[(mean < low + margin) | (mean > high - margin)] = 0
+    away[_held(view)] = 0
     without = inside - away * weights / (weight - weights**2)
 
-    def error(test: Callable[[Floats, Floats], Floats]) -> float:
-        present, absent = test(members, inside)[:, None], test(members, without)
-        return float(2 - np.mean(present > absent) - np.mean(present >= absent))
+    def error(test: Callable[[Floats, Floats], Floats] | SumsTest) -> float:
+        if isinstance(test, SumsTest):
+            present, absent = _with_and_without(view, truth, test, members)
+        else:
+            present, absent = test(members, inside), test(members, without)
+        return float(2 - np.mean(present[:, None] > absent) - np.mean(present[:, None] >= absent))
 
     return Scale(error, 1.0, figures=lambda error: {"auc": 1 - error / 2})
+
+
+def _with_and_without(
+    view: View, truth: Truth, test: SumsTest, members: Floats
+) -> tuple[Floats, Floats]:
+    """The members' scores, and their scores once each has left both the mean and O·V."""
+    average = baseline.others_mean_summand(view)[:, None]
+    summands = baseline.summands(view, members[:, : _VALUES // len(average)])
+    away = summands - baseline.mean_summand(view, truth.blocks(view.others))[:, None]
+    if baseline.others_sum(view) is not None:
+        away[_held(view)] = 0
+    without = average - away / ((view.others_columns or 0) - 1)
+    inside = np.broadcast_to(average, summands.shape)
+    return test.score(summands, inside), test.score(summands, without)
+
+
+def _held(view: View) -> Indices:
+    """The features whose noisy mean is held at a bound, so that nobody's leaving moves it."""
+    if not (view.setting.bounds and view.outputs.adjustment):
+        return np.zeros(0, np.intp)
+    low, high = np.array(view.setting.bounds).T
+    mean, margin = view.outputs.adjustment.fill, 1e-6 * (high - low)
+    return np.flatnonzero((mean < low + margin) | (mean > high - margin))

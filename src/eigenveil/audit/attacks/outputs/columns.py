@@ -70,7 +70,7 @@ def spanned_columns(view: View) -> Floats | None:
     """
     axes = _principal_axes(view)
     if view.setting.data.standardize is True and axes.shape[1] == 2:
-        return axes @ np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        return np.asarray(axes @ [[1, 1], [1, -1]] / np.sqrt(2))
     return axes if axes.size else None
 
 
