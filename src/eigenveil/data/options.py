@@ -41,6 +41,8 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     transpose: bool = False
     variants: Literal["same", "shared"] = "same"
     chromosomes: Literal["autosomes", "all"] = "autosomes"
+    detect: bool = True
+    """If false, the header and the keys alone say how a table is read, and no cell does."""
 
     def __post_init__(self) -> None:
         if self.missing is _ERROR:

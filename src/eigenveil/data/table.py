@@ -51,6 +51,14 @@ class Source:
     """Names known to be features, which a key that is spelled otherwise must not claim."""
     numbered: bool = False
     """Set once the columns turn out to be labelled 0, 1, 2 and so on, in place of names."""
+    private: bool = False
+    """Whether values will be clipped to public bounds, and others may learn nothing from a cell."""
+    guessed: bool = False
+    """Set once cells have had a say in which rows or columns count, or in how they are read."""
+
+    @property
+    def detects(self) -> bool:
+        return self.options.detect
 
     @property
     def id_column(self) -> str | None:

@@ -22,6 +22,8 @@ def terms(scenario: Scenario) -> dict[str, str]:
     for table in ("data", "protocol", "privacy"):
         fields = msgspec.structs.asdict(getattr(scenario, table))
         values |= {f"{table}.{key}": value for key, value in fields.items()}
+    if scenario.data.detect:  # A study that does not use this key has the terms that it always had.
+        del values["data.detect"]
     values["network.timeout_s"] = scenario.network.timeout_s
     hidden = {key: values[key] for key in _NAMING} | {
         "seed": scenario.seed,

@@ -54,12 +54,13 @@ class Body:
         """Batches of rows, each with the index of its first row."""
         width = self.layout.width
         self.numbers, self._suspects = array("q"), []
-        rows = islice(self.grid.rows(), self.layout.start, None)
-        rows_left = self._without_bottom(self._without_top(rows))
-        while batch := list(islice(rows_left, max(8, BATCH_CELLS // width))):
+        rows: Iterator[Row] = islice(self.grid.rows(), self.layout.start, None)
+        if self.source.detects:
+            rows = self._without_bottom(self._without_top(rows))
+        while batch := list(islice(rows, max(8, BATCH_CELLS // width))):
             start = len(self.numbers)
             self.numbers.extend(row.number for row in batch)
-            if len(self._suspects) <= _EDGE_ROWS:
+            if self.source.detects and len(self._suspects) <= _EDGE_ROWS:
                 self._suspects += [
                     row for row in batch if type(c := row.cells[0]) is str and SUMMARY.fullmatch(c)
                 ]
@@ -144,8 +145,8 @@ class Body:
         yield from islice(held, len(held) - len(self._below))
 
     def _fit(self, row: Row) -> list[object]:
-        width = self.layout.width
-        if len(row.cells) < self._needed or extent(row.cells) > width:
+        width, filled = self.layout.width, extent(row.cells)
+        if filled > width or (filled and len(row.cells) < self._needed):
             raise ragged(self.source, row, width, self.grid.unit)
         return [*row.cells[:width], *[""] * (width - len(row.cells))]
 

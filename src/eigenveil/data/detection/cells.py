@@ -21,7 +21,9 @@ _MISSING = frozenset(
     | {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
 _WORDS = {"true": 1.0, "false": 0.0} | {
-    sign + word: math.inf for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "1.#inf")
+    sign + word: float(sign + "inf")
+    for sign in ("", "+", "-")
+    for word in ("inf", "infinity", "∞", "1.#inf")
 }
 _PLAIN_FORMS = str.maketrans(
     {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
@@ -70,7 +72,7 @@ def read_cell(cell: object, mark: Mark) -> Reading | None:
     try:
         return Reading(float(cell))
     except OverflowError:
-        return Reading(math.inf)
+        return Reading(-math.inf if cell < 0 else math.inf)
     except ValueError:
         return Reading(math.nan)
 

@@ -108,12 +108,12 @@ def assign_roles(
     for position, name in enumerate(roles.names):
         if position in (roles.id, roles.label) or position in dropped:
             continue
-        if (
-            position in indexes
-            or _INDEX_NAME.fullmatch(name_key(name))
+        looks_like_index = (
+            _INDEX_NAME.fullmatch(name_key(name))
             or (position == 0 and position in roles.nameless)
             or (position in plink and spelling(name) not in spared)
-        ):
+        )
+        if position in indexes or (source.detects and looks_like_index):
             roles.indexes.append(position)
         else:
             roles.candidates.append(position)
@@ -123,6 +123,12 @@ def assign_roles(
     source.numbered = header is not None and not roles.named
     if roles.named and wanted is not None:
         roles.candidates = [c for c in roles.candidates if c in wanted]
+    if not source.detects and (nameless := roles.nameless.intersection(roles.candidates)):
+        name = roles.names[min(nameless)]
+        raise source.error(
+            f"{name} has no name in the header. Name it, or {source.drop_advice(name)}. With "
+            "detect = false the table must start with its header, unless skip_rows is set."
+        )
     return roles
 
 

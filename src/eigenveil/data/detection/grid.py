@@ -10,7 +10,7 @@ from eigenveil.errors import InputError
 
 
 class Row(NamedTuple):
-    """A row that is not blank, and its number as an editor shows it."""
+    """A row, and its number as an editor shows it. Blank ones count only under `detect = false`."""
 
     number: int
     cells: list[object]

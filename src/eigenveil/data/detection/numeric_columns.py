@@ -46,6 +46,7 @@ def find_mark(
     """The decimal mark, from the first cell that can be read in only one way.
 
     When every cell reads both ways, "1,234" is refused, and so is "1.234" unless `trust_points`.
+    Under `detect = false` those refusals stand, but no cell can make the mark a comma.
     """
     if source.read.decimal:
         return source.read.decimal
@@ -60,7 +61,7 @@ def find_mark(
                 continue
             point, comma = read_cell(cell, "."), read_cell(cell, ",")
             if (point is None) != (comma is None):
-                return "." if point else ","
+                return "," if comma and source.detects else "."
             if point and comma and abs(point.value - comma.value) > 0:
                 doubts.setdefault("," if "," in cell else ".", (row, name, cell))
     if not doubts:
@@ -73,10 +74,11 @@ def find_mark(
             place(row),
             f"column {quoted(name)}",
         )
-    source.warn(
-        f"the point in {quoted(cell)} is read as a decimal point. If it separates thousands, "
-        f'set decimal = "," {source.owner}.'
-    )
+    if source.detects:
+        source.warn(
+            f"the point in {quoted(cell)} is read as a decimal point. If it separates thousands, "
+            f'set decimal = "," {source.owner}.'
+        )
     return "."
 
 
@@ -126,6 +128,8 @@ class ColumnParser:
                     f"{quoted(cell)} does not fit the decimal mark {self.mark!r}. Correct the "
                     f"cell, or set decimal {self.source.owner} if the mark is wrong.",
                 )
+            if not self.source.detects:
+                raise self._not_a_number(row, cell)
             self._note_text(row, cell)
             return math.nan
         if reading.unit and reading.unit != (self._unit or reading.unit):

@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from eigenveil.data.detection.as_written import as_written
 from eigenveil.data.detection.body import BATCH_CELLS, Body
 from eigenveil.data.detection.cells import Mark, is_blank, label_of
 from eigenveil.data.detection.column_roles import Roles, assign_roles, report_left_out
@@ -24,12 +25,15 @@ _HEAD_CELLS = 50_000
 def read_grid(source: Source, grid: Grid) -> Table:
     """The table in `grid`. Unless it must be turned, only its numbers are ever held whole."""
     head = _head(source, grid)
-    own: set[int] = set()  # The file's header, once turned: it labels the rows, and is no feature.
-    if source.transposed:
-        grid, layout, had_header = turn(source, grid, head)
-        head, own = _head(source, grid), {0} if had_header else set()
+    source.guessed = source.detects
+    if not source.detects:
+        grid, layout, turned_header = as_written(source, grid, head[0])
+    elif source.transposed:
+        grid, layout, turned_header = turn(source, grid, head)
+        head = _head(source, grid)
     else:
-        layout = find_layout(source, head, grid.unit)
+        layout, turned_header = find_layout(source, head, grid.unit), False
+    own = {0} if turned_header else set()  # It labels the rows, and is no feature.
     roles = assign_roles(source, layout.header, layout.width, own)
     return _read_body(
         source, grid, roles, Body(source, grid, layout, roles, head[layout.start :]), own

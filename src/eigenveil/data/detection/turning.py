@@ -31,7 +31,7 @@ def turn(source: Source, grid: Grid, head: list[Row]) -> tuple[Grid, Layout, boo
         first = Row(first.number, ["", *first.cells])  # R leaves out the corner.
     width = extent(first.cells) if has_ids else max(extent(row.cells) for row in head)
     rest = _without_notes(source, islice(grid.rows(), top + 1, None), width, grid.unit)
-    columns = _Columns(source, chain([first], rest), width, grid.unit)
+    columns = TurnedCells(source, chain([first], rest), width, grid.unit)
     if columns.height == has_ids:
         raise source.error("it has no rows of data.")
 
@@ -104,11 +104,12 @@ def _without_notes(source: Source, rows: Iterator[Row], width: int, unit: str) -
         )
 
 
-class _Columns:
+class TurnedCells:
     """A file's columns. Runs of cells are held as one string each, which takes far less memory."""
 
     def __init__(self, source: Source, rows: Iterator[Row], width: int, unit: str) -> None:
         self.height = size = 0
+        self._keeps_blanks = not source.detects
         self._blocks: list[list[str | tuple[object, ...]]] = []
         while block := list(islice(rows, _BLOCK_ROWS)):
             for row in block:
@@ -125,7 +126,7 @@ class _Columns:
         for number, runs in enumerate(zip(*self._blocks, strict=True), 1):
             parts = (run.split("\0") if isinstance(run, str) else run for run in runs)
             cells: list[object] = list(chain.from_iterable(parts))
-            if not all(map(is_blank, cells)):
+            if self._keeps_blanks or not all(map(is_blank, cells)):
                 yield Row(number, cells)
 
 

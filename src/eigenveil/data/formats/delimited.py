@@ -32,16 +32,18 @@ _SAMPLE_CELLS = 300
 
 def read_delimited(source: Source, opener: Opener) -> Table:
     advice = f"Save it as UTF-8, or set encoding {source.owner}."
+    given = source.read.encoding
+    if given is None and not source.detects:
+        given = "utf-8"
     with opener() as file:
-        encoding = detect_encoding(file, source.label, source.read.encoding, advice)
+        encoding = detect_encoding(file, source.label, given, advice)
     if encoding.guessed:
         source.warn(
             f"it is not UTF-8 and is read as {encoding.name}. If names look wrong, set encoding "
             f"{source.owner}."
         )
-    text = _Text(source, opener, encoding.name)
-    sample = list(_sample(text.content()))
-    delimiter = _given_delimiter(source) or text.declared or _detect_delimiter(source, sample)
+    text = (_Text if source.detects else _TextAsWritten)(source, opener, encoding.name)
+    delimiter = _given_delimiter(source) or text.delimiter()
     has_marks = any(_may_hold_marks(line, delimiter) for line in text.lines())
     grid = Grid(partial(text.rows, delimiter), "line", None if has_marks else ".", delimiter != ";")
     return read_grid(source, grid)
@@ -66,16 +68,28 @@ class _Text:
 
     def lines(self) -> Iterator[str]:
         """Every line. One that is no part of the table is blank, so the others keep their place."""
-        skipped = self.source.read.skip_rows or 0
-        with self.opener() as raw, io.TextIOWrapper(raw, self.encoding) as file:
+        for _, line in self._numbered(newline=None):
+            yield "\n" if line is None or line.startswith(_IGNORED) else line
+
+    def delimiter(self) -> str:
+        sample = list(_sample(line.rstrip("\n") for line in self.lines() if line.strip()))
+        return self.declared or _detect_delimiter(self.source, sample)
+
+    def _numbered(self, newline: str | None) -> Iterator[tuple[int, str | None]]:
+        """Each line after its number. One that is skipped or declares the delimiter is None."""
+        read = self.source.read
+        may_declare = self.source.detects or read.header is not False  # or else it is a record
+        with self.opener() as raw, io.TextIOWrapper(raw, self.encoding, newline=newline) as file:
             for number, line in enumerate(iter(partial(file.readline, limits.LINE_LENGTH), ""), 1):
                 if len(line) > limits.COLUMNS or len(line) == limits.LINE_LENGTH:
                     self._check_length(line, number)
                 if number == 1:
                     line = line.lstrip("\ufeff")
-                    if declaration := _DECLARATION.fullmatch(line):
-                        self.declared, line = declaration[1], "\n"
-                yield "\n" if number <= skipped or line.startswith(_IGNORED) else line
+                    if may_declare and (declaration := _DECLARATION.fullmatch(line)):
+                        self.declared = declaration[1]
+                        yield number, None
+                        continue
+                yield number, line if number > (read.skip_rows or 0) else None
 
     def _check_length(self, line: str, number: int) -> None:
         """Refuse a line before it is split, since its cells take far more memory than it does."""
@@ -86,9 +100,6 @@ class _Text:
         if max(map(line.count, _DELIMITERS)) > most or len(line.split(None, most)) > most:
             cause = f"it has more cells than the limit of {limits.COLUMNS:,} columns."
             raise self.source.error(cause, f"line {number}")
-
-    def content(self) -> Iterator[str]:
-        return (line.rstrip("\n") for line in self.lines() if line.strip())
 
     def rows(self, delimiter: str) -> Iterator[Row]:
         lines = self.lines()
@@ -116,6 +127,61 @@ class _Text:
                 f"or set delimiter {self.source.owner}.",
                 f"line {number}",
             ) from None
+
+
+class _TextAsWritten(_Text):
+    """Text under `detect = false`: each line is one row, whatever the lines around it hold."""
+
+    def delimiter(self) -> str:
+        """The only one in the header. No record is consulted, so without a header it is a comma."""
+        if self.source.read.header is False:
+            return ","
+        number, header = next(self._kept(), (1, ""))
+        bare = "".join(header.split('"')[::2])
+        found = [self.declared] if self.declared else [d for d in _DELIMITERS if d in bare]
+        if len(found) > 1 or (not found and len(bare.split()) > 1):
+            raise self.source.error(
+                f"with detect = false this is the header, and {quoted(header)} does not show "
+                f"which delimiter is used. Set delimiter {self.source.owner}, or skip_rows if the "
+                "header comes later.",
+                f"line {number}",
+            )
+        return found[0] if found else _ONE_COLUMN
+
+    def lines(self) -> Iterator[str]:
+        return (line for _, line in self._kept())
+
+    def rows(self, delimiter: str) -> Iterator[Row]:
+        for number, line in self._kept():
+            text = line.replace("\t", " ") if delimiter == " " else line
+            reader = csv.reader(
+                [text.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True
+            )
+            try:
+                yield Row(number, [*next(reader)] or [""])
+            except csv.Error as error:
+                raise self.source.error(
+                    f"it cannot be split into cells ({error}). With detect = false a quote must "
+                    "close on its own line, just before a delimiter or the line's end.",
+                    f"line {number}",
+                ) from None
+
+    def _kept(self) -> Iterator[tuple[int, str]]:
+        """All must end alike, or a stray carriage return in a cell would make a second record."""
+        usual = None
+        for number, line in self._numbered(newline=""):
+            if line is None:
+                continue
+            text = line.rstrip("\r\n")
+            ending = line[len(text) :]
+            usual = usual or ending
+            if ending and ending != usual:
+                raise self.source.error(
+                    f"it ends in {ending!r} and the lines above in {usual!r}, so with detect = "
+                    "false it is unclear where its record ends. Use one kind of line ending.",
+                    f"line {number}",
+                )
+            yield number, text
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:

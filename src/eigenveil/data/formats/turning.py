@@ -21,10 +21,12 @@ def turned(source: Source, columns: Columns) -> Columns:
     """
     header, vectors, rows = columns.header or (), columns.vectors, columns.rows(source)
     source.check_dense(len(vectors), rows)
+    source.guessed = source.detects
     names = _names_column(source, columns) if vectors else None
     others = [c for c in range(len(vectors)) if c not in columns.stored and c not in columns.own]
     others = [c for c in others if c != names]
-    texts = {c for c in others if c in columns.categories or _is_text(vectors[c])}
+    doubted = others if source.detects else ()
+    texts = {c for c in doubted if c in columns.categories or _is_text(vectors[c])}
     report_left_out(source, (), [header[c] for c in sorted(texts)])
     samples = [c for c in others if c not in texts]
 
@@ -61,7 +63,9 @@ def _names_column(source: Source, columns: Columns) -> int | None:
     # "code" before "S1" and "S2" is unlike the samples' names.
     patterns = [_DIGITS.sub("0", name) for c, name in enumerate(header) if c not in indexes]
     stands_out = len(patterns) > 2 and len(set(patterns)) == 2 and patterns.count(patterns[0]) == 1
-    if stands_out or is_id_name(header[0]) or _NAMES_FEATURES.fullmatch(name_key(header[0])):
+    is_heading = is_id_name(header[0]) or _NAMES_FEATURES.fullmatch(name_key(header[0]))
+    # If this column could pass for a sample, words in that one record would rename every feature.
+    if stands_out or is_heading or not source.detects:
         raise source.error(
             f"its first column, {quoted(header[0])}, holds numbers, which could name the features "
             f"or be a sample. Set id_column = {quoted(header[0])} if they are names. "

@@ -107,6 +107,7 @@ class UntypedColumns:
         self, position: int, name: str, batches: Callable[[], Iterator[Batch]]
     ) -> ColumnParser | None:
         """A parser for the column, or None if it holds no numbers."""
+        self.source.guessed = self.source.detects
         mark = find_mark(self.source, batches(), self.place)
         parser = ColumnParser(self.source, name, mark, self.place)
         has_strings = False
@@ -122,7 +123,14 @@ class UntypedColumns:
         return parser
 
     def report(self, indexes: Sequence[str]) -> None:
-        if spelled := self._spelled:
+        if not self.source.detects:
+            for name in (*self.texts.values(), *self.categories.values()):
+                raise self.source.error(
+                    f"the type of column {quoted(name)} is categorical or holds no numbers, but "
+                    "with detect = false it is a feature. Give it a numeric type, or "
+                    f"{self.source.drop_advice(name)}."
+                )
+        elif spelled := self._spelled:
             subject = "column {} holds" if len(spelled) == 1 else "columns {} hold"
             self.source.warn(
                 f"{subject.format(quoted_list(spelled))} numbers stored as text, which are read "

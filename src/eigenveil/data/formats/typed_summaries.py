@@ -30,7 +30,9 @@ def without_summaries(table: Table, names: Sequence[object]) -> Table:
     def rows() -> Iterator[Row]:
         return (Row(number, cells(name)) for number, name in enumerate(names, 1))
 
-    values = table.values
+    if not table.source.detects:
+        return table
+    values, table.source.guessed = table.values, True
     ends = (*names[:1], *names[-1:])
     if not (isinstance(values, np.ndarray) and any(may_be_summary(cells(end)) for end in ends)):
         return table

@@ -14,7 +14,7 @@ from eigenveil.data.detection.cells import Kind, is_blank, kind_of
 from eigenveil.data.detection.column_roles import name_key
 from eigenveil.data.detection.grid import Grid, Row
 from eigenveil.data.detection.rows import read_grid
-from eigenveil.data.formats.workbook_limits import ErrorCells, WorkbookGuard
+from eigenveil.data.formats.workbook_limits import Stored, WorkbookGuard
 from eigenveil.data.table import Source, Table, quoted, quoted_list
 
 _KIND = "an xlsx workbook"
@@ -24,7 +24,7 @@ _SAMPLE_ROWS = 200
 class _Sheet(NamedTuple):
     name: str
     cells: CalamineSheet
-    errors: ErrorCells
+    stored: Stored
 
 
 def read_workbook(source: Source, path: Path) -> Table:
@@ -34,17 +34,41 @@ def read_workbook(source: Source, path: Path) -> Table:
             sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
 
             def load(name: str) -> _Sheet:
-                errors = guard.check_sheet(name)
-                return _Sheet(name, book.get_sheet_by_name(name), errors)
+                stored = guard.check_sheet(name)
+                return _Sheet(name, book.get_sheet_by_name(name), stored)
 
             if source.read.sheet is not None:
                 sheet = load(_named(source, source.read.sheet, [s.name for s in sheets]))
             else:
                 visible = [s for s in sheets if s.visible == SheetVisibleEnum.Visible] or sheets
+                if len(visible) > 1 and not source.detects:
+                    raise source.error(
+                        f"it has the sheets {quoted_list(s.name for s in visible)}, and with "
+                        f"detect = false none is chosen by its cells. Set sheet {source.owner}."
+                    )
                 sheet = _with_table(source, (load(s.name) for s in visible))
     if len(sheets) > 1:
         source = replace(source, label=f"{source.label}, sheet {quoted(sheet.name)}")
+    if not source.detects:
+        _require_plain_edges(source, sheet)
     return read_grid(source, Grid(partial(_rows, source, sheet), "row"))
+
+
+def _require_plain_edges(source: Source, sheet: _Sheet) -> None:
+    """A sheet ends at its last filled cell, so one record's gaps could change the table's shape."""
+    if source.read.header is False:
+        raise source.error(
+            "with detect = false a sheet needs a header, since nothing else says how many "
+            "features it has. Add one, or save the table as CSV."
+        )
+    axis = int(source.transposed)
+    if sheet.cells.end and (last := sheet.stored.shape[axis]) > sheet.cells.end[axis] + 1:
+        unit = ("row", "column")[axis]
+        raise source.error(
+            f"it is empty but is stored in the sheet, so with detect = false it may or may not be "
+            f"a record. Write NA in it if it is one. If not, delete the empty {unit}s at the end.",
+            f"{unit} {last}",
+        )
 
 
 def _named(source: Source, wanted: str | int, names: list[str]) -> str:
@@ -91,8 +115,12 @@ def _rows(source: Source, sheet: _Sheet) -> Iterator[Row]:
         for index, found in enumerate(sheet.cells.iter_rows()):
             cells: list[object] = list(found)
             first = width - len(cells)  # calamine leaves out the empty columns on the left.
-            for column in sheet.errors.get(index, ()):
+            for column in sheet.stored.errors.get(index, ()):
                 if first <= column < width:
                     cells[column - first] = "#N/A"
-            if index >= (source.read.skip_rows or 0) and not all(map(is_blank, cells)):
+            if index < (source.read.skip_rows or 0):
+                continue
+            if not source.detects:  # One record's cell must not move the columns' positions.
+                yield Row(index + 1, [*[""] * first, *cells])
+            elif not all(map(is_blank, cells)):
                 yield Row(index + 1, cells)

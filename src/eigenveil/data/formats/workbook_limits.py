@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 from xml.parsers import expat
 
 from eigenveil import limits
@@ -22,6 +23,14 @@ ErrorCells = dict[int, list[int]]
 _Handler = Callable[[str, dict[str, str]], None]
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
 _CELL_BYTES = 32
+
+
+class Stored(NamedTuple):
+    """What a sheet's own file says, and calamine does not pass on."""
+
+    errors: ErrorCells
+    shape: tuple[int, int]
+    """How many rows and columns it mentions, empty ones included."""
 
 
 class WorkbookGuard:
@@ -40,8 +49,8 @@ class WorkbookGuard:
             elif member.endswith("/sharedstrings.xml"):
                 self._scan(member, self._string, self._string_text)
 
-    def check_sheet(self, name: str) -> ErrorCells:
-        """Refuse the sheet, or say where its error cells are."""
+    def check_sheet(self, name: str) -> Stored:
+        """Refuse the sheet, or say what it stores beside its values."""
         errors: ErrorCells = {}
         targets = {self._targets.get(link, "") for sheet, link in self._links if sheet == name}
         files = {PurePosixPath(target.lower()).name for target in targets}
@@ -64,7 +73,7 @@ class WorkbookGuard:
                     f"sheet {quoted(name)}",
                 )
             check_expansion(self.source, self.path, span.characters)
-        return errors
+        return Stored(errors, span.mentioned)
 
     def _scan(
         self, member: str, element: _Handler, text: Callable[[str], None] | None = None
@@ -105,6 +114,7 @@ class _Span:
 
     def __init__(self, string_lengths: list[int], errors: ErrorCells) -> None:
         self.cells = self.characters = self.last_row = self.last_column = 0
+        self.mentioned = (0, 0)
         self._string_lengths = string_lengths
         self._row = self._column = -1
         self._errors = errors
@@ -124,6 +134,8 @@ class _Span:
                 raise ValueError(f"{quoted(attributes['r'])} is not the address of a cell")
             else:
                 self._column += 1
+            if self._column >= self.mentioned[1]:
+                self.mentioned = self.mentioned[0], self._column + 1
         elif tag in ("v", "is"):
             self.cells += 1
             if self._type == "e":
@@ -132,6 +144,7 @@ class _Span:
             self.last_column = max(self.last_column, self._column)
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+            self.mentioned = max(self.mentioned[0], self._row + 1), self.mentioned[1]
 
     def text(self, text: str) -> None:
         if self._type == "s" and text.isdecimal() and int(text) < len(self._string_lengths):
