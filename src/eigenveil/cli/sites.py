@@ -133,11 +133,9 @@ def join(
     plugins: Plugins = None,
 ) -> None:
     """Be the party whose key that is, in a study on real hosts."""
-    from eigenveil.data.alignment.apart import OwnTable
-    from eigenveil.data.load import read_party
     from eigenveil.scenario import TRENT
     from eigenveil.sites import keys
-    from eigenveil.sites.run import SiteRun
+    from eigenveil.sites.run import SiteRun, own_table
     from eigenveil.sites.study import host_and_port, load
 
     settings, protocols = settings_from(assignments), provided(plugins, "PROTOCOLS")
@@ -155,7 +153,7 @@ def join(
     address = host_and_port(
         connect or scenario.trent.address, "--connect" if connect else "trent.address"
     )
-    table = OwnTable(name, read_party(name, data, scenario.party[index], scenario.data))
+    table = own_table(scenario, name, data)
     folder = out or new_folder([study, Path(f"{name}.party")])
     site = SiteRun(copy, secret, table, (study, key, data), folder, force, _say)
     for line in copy.briefing(name):

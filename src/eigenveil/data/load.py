@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Literal
 from eigenveil import limits
 from eigenveil.data.alignment import matching, variants
 from eigenveil.data.alignment.assembly import assemble, holding, report_dropped
+from eigenveil.data.alignment.private import capped, make_private
 from eigenveil.data.alignment.value_checks import survey
 from eigenveil.data.dataset import Alleles, Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key, spelling
@@ -27,23 +29,36 @@ HELD_BYTES = 2**29
 
 
 def load_parties(
-    sources: Mapping[str, tuple[object, ReadOptions]], options: DataOptions
+    sources: Mapping[str, tuple[object, ReadOptions]],
+    options: DataOptions,
+    *,
+    private: bool = False,
 ) -> Dataset:
-    """Each party's data, given as a path or in memory, under the party's name."""
+    """Each party's data, given as a path or in memory, under the party's name.
+
+    `private` says that the values will be clipped, and that no cell may show to another party.
+    """
     _check_party_count(len(sources))
 
-    tables = {name: read_party(name, *source, options) for name, source in sources.items()}
+    read = partial(read_party, private=private)
+    tables = {name: read(name, *source, options) for name, source in sources.items()}
     for name, spared in _wrongly_claimed(tables, options).items():
-        tables[name] = read_party(name, *sources[name], options, spared)
+        tables[name] = read(name, *sources[name], options, spared)
     return held_if_small(assemble(tables, options))
 
 
 def read_party(
-    name: str, data: object, read: ReadOptions, options: DataOptions, spared: Sequence[str] = ()
+    name: str,
+    data: object,
+    read: ReadOptions,
+    options: DataOptions,
+    spared: Sequence[str] = (),
+    *,
+    private: bool = False,
 ) -> Table:
     party = f"party {quoted(name)}"
     label = printable(str(data)) if isinstance(data, PathLike) else party
-    return _read(Source(label, f"for {party}", read, options, spared=spared), data)
+    return _read(Source(label, f"for {party}", read, options, spared=spared, private=private), data)
 
 
 def held_if_small(dataset: Dataset) -> Dataset:
@@ -72,10 +87,12 @@ def _wrongly_claimed(tables: Mapping[str, Table], options: DataOptions) -> dict[
     return {party: sorted(names) for party, names in lost.items() if names}
 
 
-def load_pool(path: Path, read: ReadOptions, parties: int, options: DataOptions) -> Dataset:
+def load_pool(
+    path: Path, read: ReadOptions, parties: int, options: DataOptions, *, private: bool = False
+) -> Dataset:
     """One file, dealt out to p1..pN in consecutive blocks of rows or of columns."""
     _check_party_count(parties)
-    source = Source(printable(str(path)), "under [pool]", read, options)
+    source = Source(printable(str(path)), "under [pool]", read, options, private=private)
     whole = assemble({"pool": _read(source, path)}, options)
     pool = whole.holdings["pool"]
     values, ids, labels = pool.values, pool.ids, pool.labels
@@ -117,16 +134,21 @@ def load_new_rows(
     options: DataOptions,
     warn: Callable[[str], object] | None = None,
     alleles: Mapping[str, Alleles] | None = None,
+    *,
+    private: bool = False,
 ) -> Holding:
     """New samples over `features`, with their ids and labels if they have those columns.
 
-    The options may be the run's own, so a column that they name need not be there.
+    The options may be the run's own, so a column that they name need not be there. If the run
+    was `private`, every number is taken that the run would have taken.
     """
     only = features if named else None
     label = printable(str(data)) if isinstance(data, PathLike) else "X"
     table = _read(Source(label, "", read, options, only, spared=only or ()), data)
     if table.genotypes:
         variants.fit_to(table, features, alleles)
+    elif private:  # These rows go to nobody, so only the range of the values differs.
+        table.values, table.source.private = capped(table.values), True
     order = matching.column_order(table, features, named, "the fitted data")
     incomplete = survey(table).incomplete
     report_dropped(table, incomplete, "")
@@ -154,4 +176,6 @@ def _read(source: Source, data: object) -> Table:
         raise source.error(f"it has no columns of numbers{found}.{advice if source.owner else ''}")
     if not table.genotypes:  # their ids may repeat, which lining them up settles
         matching.check_names(table)
+    if source.private:
+        make_private(table)
     return table

@@ -51,7 +51,10 @@ def score_file(
     if fill is None:
         warn("This run folder does not hold the columns' means, so no gap can be filled.")
         fill, data = result.mean, msgspec.structs.replace(data, missing="error")
-    holding = load_new_rows(path, result.features, _named(run), reading, data, warn, result.alleles)
+    private = result.privacy is not None
+    holding = load_new_rows(
+        path, result.features, _named(run), reading, data, warn, result.alleles, private=private
+    )
     adjustment = Adjustment(result.mean, np.zeros_like(fill), 1 / result.scale, fill=fill)
     scores = make_block(holding.values, adjustment, "samples").project(result.components.T)
     return Scores.of(holding, list(scores.T), reading, data)

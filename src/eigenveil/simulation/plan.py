@@ -1,8 +1,9 @@
 """From what the user gave to a run that has passed every check that needs no key."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,7 +21,8 @@ from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario_file import convert, encoding_warnings, load_scenario, override
 from eigenveil.simulation import privacy
-from eigenveil.text import folded, from_system, suggestion, system_path
+from eigenveil.simulation.repeats import about_repeats
+from eigenveil.text import folded, from_system, people, suggestion, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
@@ -102,12 +104,11 @@ def make_plan(
         if table and table.data
     ]
     dataset = _dataset(scenario, in_memory)
+    warnings = (*dataset.warnings, *_about_repeats(scenario, dataset))
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
-        dataset = replace(
-            dataset, warnings=(*encoding_warnings(paths[-1], scenario), *dataset.warnings)
-        )
-    plan = Plan(scenario, dataset, protocol, tuple(paths))
+        warnings = (*encoding_warnings(paths[-1], scenario), *warnings)
+    plan = Plan(scenario, replace(dataset, warnings=warnings), protocol, tuple(paths))
     plan.check(scenario.parties)
     return plan
 
@@ -154,8 +155,9 @@ def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
 
 
 def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
+    private = scenario.privacy.epsilon is not None
     if pool := scenario.pool:
-        return load_pool(system_path(pool.data), pool, pool.parties, scenario.data)
+        return load_pool(system_path(pool.data), pool, pool.parties, scenario.data, private=private)
     sources = {
         party.name: (
             in_memory.get(party.name) if party.data is None else system_path(party.data),
@@ -163,4 +165,12 @@ def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
         )
         for party in scenario.party
     }
-    return load_parties(sources, scenario.data)
+    return load_parties(sources, scenario.data, private=private)
+
+
+def _about_repeats(scenario: Scenario, dataset: Dataset) -> Iterator[str]:
+    """Two parties may use one id for two people, but a pool's ids are all from one file."""
+    ids = {people([name]): holding.ids or () for name, holding in dataset.holdings.items()}
+    owners = {"the pool": chain(*ids.values())} if scenario.pool else ids
+    for owner, own in owners.items():
+        yield from about_repeats(owner, own, scenario.privacy)

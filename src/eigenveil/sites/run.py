@@ -12,7 +12,7 @@ from eigenveil.crypto import identity
 from eigenveil.crypto.generator import Generator
 from eigenveil.data.alignment.apart import OwnTable
 from eigenveil.data.dataset import Dataset
-from eigenveil.data.load import held_if_small
+from eigenveil.data.load import held_if_small, read_party
 from eigenveil.errors import EigenveilError, InputError, ProtocolError
 from eigenveil.folder import writing
 from eigenveil.folder.run import Run, transcript_path
@@ -29,16 +29,30 @@ from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.meeting import LinedUp, Meeting
-from eigenveil.scenario import TRENT, Setting
+from eigenveil.scenario import TRENT, Scenario, Setting
 from eigenveil.simulation import folders, terms
 from eigenveil.simulation.attempt import Attempt
 from eigenveil.simulation.plan import Plan
+from eigenveil.simulation.repeats import about_repeats
 from eigenveil.sites.keys import Key
 from eigenveil.sites.study import StudyFile
+from eigenveil.text import people
 from eigenveil.transcript.recorder import Recorder
 
 _WAITS = 10
 """By default the sites may take this many timeouts to turn up."""
+
+
+def own_table(scenario: Scenario, name: str, data: Path) -> OwnTable:
+    """A party's table, read and checked before its site connects."""
+    keys, private = (
+        scenario.party[scenario.parties.index(name)],
+        scenario.privacy.epsilon is not None,
+    )
+    table = read_party(name, data, keys, scenario.data, private=private)
+    own = OwnTable(name, table)
+    own.doubts += about_repeats(people([name]), table.ids or (), scenario.privacy)
+    return own
 
 
 @dataclass
@@ -132,7 +146,14 @@ class SiteRun:
 
         def line_up(descriptions: Sequence[bytes]) -> LinedUp:
             assert self.table
-            dataset = self.table.lined_up(dict(zip(parties, descriptions, strict=True)))
+            try:
+                dataset = self.table.lined_up(dict(zip(parties, descriptions, strict=True)))
+            except InputError as error:
+                if study.scenario.privacy.epsilon is None:
+                    raise
+                # The cause may tell of a party's cells, and result.json is meant to be shared.
+                self.say(str(error))
+                raise InputError("the parties' tables do not line up") from None
             self.plan = replace(self.plan, dataset=held_if_small(dataset))
             return LinedUp(self.plan.dataset.holdings[self.name].values, self.plan.setting(parties))
 

@@ -56,9 +56,13 @@ class OwnTable:
         self._party, self._table, self._survey = party, table, survey(table)
         assembly.report_dropped(table, self._survey.incomplete, " at every party" * by_features)
         largest = np.maximum(self._survey.largest, 0)  # another party may fill an empty column
-        check_magnitudes(table.names, largest, options.standardize is True, table.source.label)
+        if not table.source.private:
+            check_magnitudes(table.names, largest, options.standardize is True, table.source.label)
         if not table.genotypes:
             warn_of_lookalikes(table)
+        if table.source.private:  # Afterwards it is too late to act on them.
+            self.doubts += dict.fromkeys(table.source.warnings)
+            table.source.warnings.clear()
         self._incomplete = self._survey.incomplete
         if by_features and table.ids is not None:
             keys, order = matching.sorted_ids(table)

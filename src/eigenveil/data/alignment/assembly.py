@@ -35,7 +35,8 @@ def assemble(tables: dict[str, Table], options: DataOptions) -> Dataset:
             f"{label}: together they are past the limit of {limits.ROWS:,} rows or "
             f"{limits.COLUMNS:,} columns."
         )
-    check_magnitudes(features, largest, options.standardize is True, label)
+    if not ordered[0].source.private:
+        check_magnitudes(features, largest, options.standardize is True, label)
     for index, table in enumerate(ordered):
         if table.genotypes:
             holdings[index] = replace(holdings[index], people=table.genotypes.people)

@@ -78,7 +78,7 @@ def _survey_dense(table: Table, values: Floats | Chunked) -> Survey:
 
 def _faults(table: Table, values: Floats, magnitudes: Floats) -> NDArray[np.bool_]:
     options, limit = table.source.options, limits.LARGEST_MAGNITUDE
-    if options.standardize == "binomial":
+    if options.standardize == "binomial" and not table.source.private:
         magnitudes, limit = np.abs(values - 1), 1
     return ~(magnitudes <= limit) if options.missing == "error" else magnitudes > limit
 
@@ -107,7 +107,10 @@ def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
 def check_magnitudes(
     features: Sequence[str], largest: Floats, standardize: bool, label: str
 ) -> None:
-    """Refuse what only all parties' data together shows. `label` names the sources."""
+    """Refuse what only all parties' data together shows. `label` names the sources.
+
+    Not for private tables: their bounds set the scale, and this refusal could show one record.
+    """
     if (largest < 0).any():
         name = quoted(features[int(largest.argmin())])
         raise InputError(
