@@ -199,6 +199,12 @@ def test_one_record_changes_nothing_that_another_actor_sees(form, runs, monkeypa
     assert done == runs
 
 
+@pytest.mark.parametrize("form", ["sheet", "turned sheet"])
+def test_an_empty_last_record_does_not_vanish_from_a_sheet(form, tmp_path):
+    assert refused_at_home(saved(form, tmp_path, ["", "", ""]), FORMS[form][2])
+    assert not refused_at_home(saved(form, tmp_path, ["", "", ""], place=2), FORMS[form][2])
+
+
 NEIGHBOURS = [["", "", ""], ["Suma", *NUMBERS[:-1].sum(axis=0)], ["```", "-inf", 1e41]]
 
 

@@ -134,8 +134,7 @@ class _Span:
                 raise ValueError(f"{quoted(attributes['r'])} is not the address of a cell")
             else:
                 self._column += 1
-            if self._column >= self.mentioned[1]:
-                self.mentioned = self.mentioned[0], self._column + 1
+            self._mention(self._row, self._column)
         elif tag in ("v", "is"):
             self.cells += 1
             if self._type == "e":
@@ -144,7 +143,15 @@ class _Span:
             self.last_column = max(self.last_column, self._column)
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
-            self.mentioned = max(self.mentioned[0], self._row + 1), self.mentioned[1]
+            self._mention(self._row, -1)
+        elif tag == "dimension":
+            for letters, number in _REFERENCE.findall(attributes.get("ref", "")):
+                self._mention(int(number) - 1, _column_index(letters))
+
+    def _mention(self, row: int, column: int) -> None:
+        rows, columns = self.mentioned
+        if row >= rows or column >= columns:
+            self.mentioned = max(rows, row + 1), max(columns, column + 1)
 
     def text(self, text: str) -> None:
         if self._type == "s" and text.isdecimal() and int(text) < len(self._string_lengths):
