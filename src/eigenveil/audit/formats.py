@@ -18,6 +18,7 @@ from eigenveil.crypto.ring import ENTRY_BYTES, Ring, Shape
 from eigenveil.errors import MalformedError
 
 # The secure sums, in every format so far.
+SQUARES = Layout(668, fraction=356)
 SCALAR = Layout(960, fraction=600)
 NOISY = Layout(80)
 
@@ -68,6 +69,8 @@ class Format:
     """Whether a piece of the masked data comes back to a party with its own columns in it."""
     has_block: bool
     """Whether blind has the block iteration, with its verdicts and its basis."""
+    exact_totals: bool = False
+    """Whether the column sums add each value exactly, and each sum's integers are recorded."""
 
     def pad_term(self, group_seed: bytes, round: int, index: int, shape: Shape) -> Ring:
         """F(index) of an opening. Party i's pad is F(i) − F(i + 1)."""
@@ -96,5 +99,6 @@ def slots(plain: int, size: int, width: int, count: int) -> list[int]:
 FORMATS = {
     1: Format(_shake_or_child, opens_own_columns=True, has_block=False),
     2: Format(_counter_from_label, opens_own_columns=False, has_block=True),
+    3: Format(_counter_from_label, opens_own_columns=False, has_block=True, exact_totals=True),
 }
 LATEST = FORMATS[max(FORMATS)]

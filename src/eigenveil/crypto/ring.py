@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eigenveil.crypto import limbs
 from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.integers import Integers
 
 Words: TypeAlias = NDArray[np.uint64]
 Shape: TypeAlias = tuple[int, ...]
@@ -74,6 +75,11 @@ class Ring:
         """The one entry, unsigned."""
         low, high = self.words.ravel().tolist()
         return int(low + (high << 64))
+
+    def integers(self) -> Integers:
+        """All the entries, signed."""
+        words = self.words.reshape(2, -1)[::-1].T.astype(">u8")
+        return Integers(words.tobytes(), ENTRY_BYTES, signed=True)
 
     @property
     def shape(self) -> Shape:

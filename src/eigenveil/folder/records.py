@@ -6,7 +6,7 @@ import msgspec
 
 from eigenveil.matrix.types import Floats
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):

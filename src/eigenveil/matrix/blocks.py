@@ -89,7 +89,8 @@ class Dense(Block):
 
     @cached_property
     def squared_norm(self) -> float:
-        return float(np.einsum("ij,ij->", self._matrix, self._matrix))
+        # Each record's first, and then pairwise, which keeps the rounding within a sum's noise.
+        return float(np.einsum("ij,ij->j", self._matrix, self._matrix).sum())
 
     def deflate(self, v: Floats) -> Block:
         return Dense(self._matrix - np.outer(v, self.project(v)))
@@ -99,30 +100,8 @@ def _times(matrix: Floats, x: Floats) -> Floats:
     return np.asarray(np.einsum("ij,j->i", matrix, x)) if x.ndim == 1 else matrix @ x
 
 
-class _Sparse(Block):
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix
-        self.shape = matrix.shape
-
-    def project(self, w: Floats) -> Floats:
-        return np.asarray(self._matrix.T @ w)
-
-    def combine(self, alpha: Floats) -> Floats:
-        return np.asarray(self._matrix @ alpha)
-
-    def rows(self) -> Iterator[Floats]:
-        return dense_blocks(self._matrix.tocsr())
-
-    def columns(self) -> Iterator[Floats]:
-        return (piece.T for piece in dense_blocks(self._matrix.T.tocsr()))
-
-    @cached_property
-    def squared_norm(self) -> float:
-        return float(self._matrix.data @ self._matrix.data)
-
-
 class _Less(Block):
-    """A block less the outer product of two vectors: centring or deflation, left implicit."""
+    """A block less the outer product of two vectors: deflation, left implicit."""
 
     def __init__(self, base: Block, left: Floats, right: Floats, squared_norm: float) -> None:
         self._base, self._left, self._right, self._norm = base, left, right, squared_norm
@@ -203,6 +182,24 @@ class _EitherWay(_Streamed):
         return self._pieces() if self._axis == 1 else self._across()
 
 
+class _Sparse(_EitherWay):
+    """A sparse matrix less an outer product, which centres it without filling it in.
+
+    Its dense pieces come from the table itself, so that a record rounds as at a dense party.
+    """
+
+    def __init__(self, dense: _EitherWay, matrix: Any, left: Floats, right: Floats, norm: float):
+        super().__init__(dense.shape, dense.rows, 0, dense.columns)
+        self._matrix, self._left, self._right = matrix, left, right
+        self.squared_norm = norm
+
+    def project(self, w: Floats) -> Floats:
+        return np.asarray(self._matrix.T @ w - np.multiply.outer(self._right, self._left @ w))
+
+    def combine(self, alpha: Floats) -> Floats:
+        return np.asarray(self._matrix @ alpha - np.multiply.outer(self._left, self._right @ alpha))
+
+
 class _Factored(_Streamed):
     """A streamed block with few rows. One pass gives a k × k factor L with LLᵀ = AAᵀ."""
 
@@ -271,7 +268,7 @@ def make_block(values: Matrix, adjustment: Adjustment, split: str) -> Block:
     shape = values.shape[::-1]
     few_rows = by_samples and shape[0] <= min(shape[1], limits.SQUARED_SIDE)
     if isinstance(values, Indexed) and not few_rows:
-        return _indexed_block(values, adjustment, by_samples=by_samples)
+        return _either_way(values, adjustment, by_samples=by_samples)
     if not by_samples:
         return _Streamed(values.shape, lambda: map(adjustment.apply, values.chunks()), axis=0)
 
@@ -281,14 +278,15 @@ def make_block(values: Matrix, adjustment: Adjustment, split: str) -> Block:
     return _Factored(shape, pieces) if few_rows else _Streamed(shape, pieces, axis=1)
 
 
-def _indexed_block(values: Indexed, adjustment: Adjustment, *, by_samples: bool) -> Block:
+def _either_way(values: Any, adjustment: Adjustment, *, by_samples: bool) -> _EitherWay:
+    """For a table that is indexed or sparse."""
     turn = np.transpose if by_samples else np.asarray
 
     def features() -> Iterator[Floats]:
         return (turn(adjustment.of(span).apply(piece)) for span, piece in column_pieces(values))
 
     def samples() -> Iterator[Floats]:
-        return (turn(adjustment.apply(chunk)) for chunk in values.chunks())
+        return (turn(adjustment.apply(chunk)) for chunk in dense_blocks(values))
 
     shape = values.shape[::-1] if by_samples else values.shape
     return _EitherWay(shape, features, 0 if by_samples else 1, samples)
@@ -314,7 +312,8 @@ def _sparse_block(values: Any, adjustment: Adjustment, *, by_samples: bool) -> B
     offset *= adjustment.weight
     deviations = matrix.data - offset[matrix.indices]
     unset = count - np.bincount(matrix.indices, minlength=width)
-    squared_norm = float(deviations @ deviations + unset @ offset**2)
+    squared_norm = float(np.sum(deviations**2) + np.sum(unset * offset**2))
+    dense = _either_way(values, adjustment, by_samples=by_samples)
     if by_samples:
-        return _Less(_Sparse(matrix.T), offset, np.ones(count), squared_norm)
-    return _Less(_Sparse(matrix), np.ones(count), offset, squared_norm)
+        return _Sparse(dense, matrix.T, offset, np.ones(count), squared_norm)
+    return _Sparse(dense, matrix, np.ones(count), offset, squared_norm)

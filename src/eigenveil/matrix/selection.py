@@ -1,12 +1,15 @@
 """Selecting from a matrix, be it dense, sparse or chunked. Chunked selections are lazy."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -27,12 +30,16 @@ def indexed(shape: tuple[int, int], read: Callable[[Indices, Indices], Floats]) 
     return Indexed(shape, chunks, read)
 
 
-def column_pieces(values: Indexed) -> Iterator[tuple[slice, Floats]]:
-    """Consecutive blocks of whole columns, each with its place."""
+def column_pieces(values: "Indexed | csr_array[np.float64]") -> Iterator[tuple[slice, Floats]]:
+    """Consecutive dense blocks of whole columns, each with its place."""
     step, rows = chunk_rows(values.shape[0]), np.arange(values.shape[0])
+    table = values if isinstance(values, Indexed) else values.tocsc()
     for start in range(0, values.shape[1], step):
-        stop = min(start + step, values.shape[1])
-        yield slice(start, stop), values.read(rows, np.arange(start, stop))
+        span = slice(start, min(start + step, values.shape[1]))
+        if isinstance(table, Indexed):
+            yield span, table.read(rows, np.arange(span.start, span.stop))
+        else:
+            yield span, table[:, span].toarray()
 
 
 def in_memory(values: Indexed) -> Floats:

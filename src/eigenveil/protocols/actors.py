@@ -102,7 +102,8 @@ async def take_part(
     setting = briefing.setting
     memory = _TABLE_MEMORY // len(setting.parties)
     place = setting.parties.index(endpoint.name), len(setting.parties)
-    sums = PartySums(endpoint, briefing.scheme.private(key, random.child("cipher"), memory, place))
+    cipher = briefing.scheme.private(key, random.child("cipher"), memory, place)
+    sums = PartySums(endpoint, cipher, random.child("blur"))
     clipped, used = 0, values
     if setting.bounds:
         low, high = np.array(setting.bounds).T

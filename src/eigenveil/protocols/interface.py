@@ -56,6 +56,8 @@ class Outcome:
     components: tuple[Component, ...]
     shortfall: str | None = None
     """Why the run did not converge, and what to raise."""
+    warnings: tuple[str, ...] = ()
+    """What the run showed beyond its declared outputs. They go into the shared result."""
 
 
 class Protocol(ABC):

@@ -2,7 +2,7 @@
 
 In a sample split these are secure sums through Trent. In a feature split each party holds whole
 columns, and needs nobody's help. The mean is summed first and removed locally, so a large offset
-never meets a square.
+never meets a square. Each record's terms are added exactly, so it makes no difference who holds it.
 """
 
 from abc import ABC, abstractmethod
@@ -16,8 +16,10 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment
-from eigenveil.matrix.moments import CONSTANT, binomial_deviation, column_squares, column_sums
+from eigenveil.matrix.exact import column_totals
+from eigenveil.matrix.moments import CONSTANT, binomial_deviation
 from eigenveil.matrix.types import Floats, Matrix
+from eigenveil.protocols.blur import with_noise
 from eigenveil.protocols.noisy_matrix import NoisyMatrix
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
@@ -61,7 +63,7 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
     zeros, scale, weight = np.zeros(width), np.ones(width), np.ones(width)
     mean = remainder = zeros
     if needs_mean(setting.data):
-        own_counts, totals = _exact_sums(values)
+        own_counts, totals, _ = column_totals(values, lambda x, _: x, TOTALS.fraction)
         counts: Sequence[int] = [count] * width
         if setting.data.missing == "mean":
             counts = await pooled("present", own_counts, COUNTS)
@@ -69,7 +71,13 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
     if setting.data.standardize == "binomial":
         deviation = binomial_deviation(mean)
     elif setting.data.standardize:
-        own_squares = SQUARES.encode(column_squares(values, mean, remainder).tolist())
+        _, own_squares, lengths = column_totals(
+            values, lambda x, at: (x - mean[at] - remainder[at]) ** 2, SQUARES.fraction
+        )
+        # Each square was rounded, and the sum of those errors would count the pooled values. The
+        # variance of this noise is a sum over the records too, so it shows nothing of who has them.
+        if setting.data.split == "samples":
+            own_squares = with_noise(own_squares, lengths, SQUARES.fraction, sums.random)
         squares = np.array(SQUARES.decode(await pooled("squares", own_squares, SQUARES)))
         deviation = np.sqrt(squares / max(count - 1, 1))
     if setting.data.standardize:
@@ -92,12 +100,6 @@ async def serve(setting: Setting, sums: TrentSums) -> None:
         await sums.total("sum", setting.shared_side, TOTALS)
     if setting.data.standardize is True:
         await sums.total("squares", setting.shared_side, SQUARES)
-
-
-def _exact_sums(values: Matrix) -> tuple[list[int], list[int]]:
-    counts, pivots, remainders = (array.tolist() for array in column_sums(values))
-    terms = zip(counts, TOTALS.encode(pivots), TOTALS.encode(remainders), strict=True)
-    return counts, [count * pivot + remainder for count, pivot, remainder in terms]
 
 
 def _means(totals: Sequence[int], counts: Sequence[int]) -> tuple[Floats, Floats]:

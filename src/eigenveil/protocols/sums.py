@@ -1,18 +1,22 @@
 """The secure sum: each party sends E(xᵢ), and Trent returns their product, E(Σ xᵢ).
 
 The layouts are fixed beforehand and wide enough for any data within the limits, so a message's
-length says nothing about the size of the numbers in it.
+length says nothing about the size of the numbers in it. A sum is exact, so a part that was rounded
+needs the noise of `blur`.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from eigenveil.crypto.ciphers import Cipher, Numbers
+from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.integers import Integers
 from eigenveil.crypto.packing import Layout
 from eigenveil.errors import MalformedError
 from eigenveil.network.endpoint import Endpoint
+from eigenveil.protocols.blur import blurred
 from eigenveil.scenario import TRENT
 
 T = TypeVar("T")
@@ -22,6 +26,13 @@ COUNTS = Layout(48)
 TOTALS = Layout(400, fraction=220)
 SQUARES = Layout(668, fraction=356)
 SCALAR = Layout(960, fraction=600)
+
+
+def exact(integers: Sequence[int], layout: Layout, unit: float = 1.0) -> dict[str, Any]:
+    """A sum's `details` in a transcript. `unit`, a power of two, is what 1 stands for."""
+    # Two more bytes hold the carries of a thousand parties.
+    stored = Integers.of(integers, layout.width + 2, signed=True)
+    return {"integers": stored, "fraction": layout.fraction - round(math.log2(unit))}
 
 
 class _Sums:
@@ -40,23 +51,34 @@ class _Sums:
 class PartySums(_Sums):
     """A party's side. A sum called `kind` goes out as `kind_part` and comes back as `kind`."""
 
+    def __init__(self, endpoint: Endpoint, cipher: Cipher, random: Generator) -> None:
+        super().__init__(endpoint, cipher)
+        self.random = random
+        """For the noise on this party's parts."""
+
     async def integers(self, kind: str, part: Sequence[int], layout: Layout) -> list[int]:
-        self.endpoint.record("secret", f"{kind}_part", layout.decode(part))
+        """The exact sum. It hides who holds what only if each part is exact too, or has noise."""
         self.cipher.expect(1, len(part), layout)
-        await self.endpoint.send(TRENT, f"{kind}_part", self.cipher.encrypt(part, layout))
+        numbers = self.cipher.encrypt(part, layout)
+        self.endpoint.record("secret", f"{kind}_part", layout.decode(part), **exact(part, layout))
+        await self.endpoint.send(TRENT, f"{kind}_part", numbers)
         reply = await self.endpoint.receive(TRENT, kind, Numbers, self.validator(len(part), layout))
         total = await self.decrypt(kind, reply, layout)
-        self.endpoint.record("decrypted", kind, layout.decode(total))
+        self.endpoint.record("decrypted", kind, layout.decode(total), **exact(total, layout))
         return total
 
     async def total(self, kind: str, part: Sequence[float], layout: Layout = SCALAR) -> list[float]:
-        """The sum of every party's `part`, entry by entry."""
-        return layout.decode(await self.integers(kind, layout.encode(part), layout))
+        """The sum of every party's `part`, entry by entry, to within about 1e-12 of each term.
+
+        It is exact if every part is all whole numbers.
+        """
+        whole = blurred(part, layout.fraction, self.random)
+        return layout.decode(await self.integers(kind, whole, layout))
 
     async def bound(self, squared_norm: float) -> float:
         """The magnitude bound: the sum of squared norms, each rounded up to a power of two."""
         rounded = math.ldexp(1.0, math.frexp(squared_norm)[1]) if squared_norm > 0 else 0.0
-        (bound,) = await self.total("bound", [rounded])
+        (bound,) = SCALAR.decode(await self.integers("bound", SCALAR.encode([rounded]), SCALAR))
         self.endpoint.record("output", "bound", bound)
         return bound
 

@@ -17,6 +17,7 @@ from eigenveil.folder.records import Failure, Manifest, Result
 from eigenveil.folder.run import MANIFEST, Run
 from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
+from eigenveil.protocols.actors import PartyResult
 from eigenveil.scenario import TRENT
 from eigenveil.scenario_file import dump_scenario
 from eigenveil.simulation import notices, privacy
@@ -115,6 +116,8 @@ def conclude(
     else:
         fields, scores, about_data = gather(plan, ending)
         warnings += about_data
+    parties = (each for each in ending.results.values() if isinstance(each, PartyResult))
+    warnings += dict.fromkeys(text for party in parties for text in party.outcome.warnings)
     meters = {name: station.meter for name, station in stations.items()}
     simulated = 0.0 if plan.site else max(ending.clocks.values())
     result = Result(

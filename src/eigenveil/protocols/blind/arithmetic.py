@@ -25,6 +25,8 @@ FRACTION = 60
 """Of matrix entries. They stay below 1, so twice a product is under truncation's 2¹²⁶."""
 SUM_FRACTION = 100
 """Of plain sums of local results, which are never multiplied."""
+NOISE = 2.0**-FRACTION
+"""On each entry of a party's own term. Its size is public, and the term is exact to about 2⁻⁷⁶."""
 
 Bilinear: TypeAlias = Callable[[Any, Ring], Ring]
 Table: TypeAlias = NDArray[np.int64]
@@ -77,6 +79,14 @@ class Arithmetic(ABC):
     @abstractmethod
     async def bound(self, block: Block) -> float:
         """The magnitude bound."""
+
+    @abstractmethod
+    def own_share(self, part: Floats, fraction: int) -> Ring:
+        """A party's own term of a sum, from `exact`, with noise that covers its rounding."""
+
+    @abstractmethod
+    async def add_up(self, part: Floats) -> Floats:
+        """The sum of every party's such term. Trent gets zeros. One round."""
 
     @abstractmethod
     async def gram(self, block: Block, weight: float) -> Ring:
@@ -155,11 +165,6 @@ class Arithmetic(ABC):
     async def square(self, x: Masked, triangle: Triangle) -> Ring:
         """[2X²] for a packed symmetric X, with no truncation."""
         return (await self.settle(triangle.fold(self.gram_term(x.map(triangle.unpack)))))[0]
-
-    async def add_up(self, part: Floats) -> Floats:
-        """The sum of every party's `part`."""
-        total = await self.reveal(Ring.encode(part.ravel(), SUM_FRACTION))
-        return total.decode(SUM_FRACTION).reshape(part.shape)
 
 
 def inner(x: Ring, y: Ring) -> Ring:

@@ -47,6 +47,13 @@ class Dealer(Arithmetic):
         await self._sums.bound()
         return 0.0
 
+    def own_share(self, part: Floats, fraction: int) -> Ring:
+        return Ring.zeros((part[0].size,))
+
+    async def add_up(self, part: Floats) -> Floats:
+        await self.reveal(self.own_share(part, 0))
+        return np.zeros(part.shape[1:])
+
     async def gram(self, block: Block, weight: float) -> Ring:
         side, spans = self.triangle.side, list(pairwise([0, *accumulate(self._widths)]))
         words = np.zeros((2, side, side), np.uint64)

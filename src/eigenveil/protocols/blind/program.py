@@ -1,7 +1,8 @@
 """The whole computation. Every actor runs it, each with its own `Arithmetic` and its own block."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from operator import matmul
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from eigenveil import limits
 from eigenveil.crypto.ring import Ring
+from eigenveil.matrix import exact
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
@@ -25,6 +27,7 @@ _SPARE_PROBES = 5
 _PROBE_FRACTION = 54
 _RESIDUAL_FRACTION = 54
 _ROUNDING = 1e-13
+_ZERO = 1e-14
 
 
 def by_block(options: ProtocolOptions, side: int) -> bool:
@@ -37,12 +40,13 @@ async def components(arithmetic: Arithmetic, block: Block) -> Outcome:
     # Past the side that can be squared, one component at a time is a block iteration too.
     at_once = options.components > 1 or side <= limits.SQUARED_SIDE
     at_once &= by_block(options, side) and options.components <= side
-    if at_once and (found := await _together(arithmetic, block)):
-        return Outcome(found)
-    return await _one_by_one(arithmetic, block)
+    first = await _together(arithmetic, block) if at_once else Outcome(())
+    if first.components:
+        return first
+    return replace(await _one_by_one(arithmetic, block), warnings=first.warnings)
 
 
-async def _together(arithmetic: Arithmetic, block: Block) -> tuple[Component, ...]:
+async def _together(arithmetic: Arithmetic, block: Block) -> Outcome:
     options, endpoint = arithmetic.setting.protocol, arithmetic.endpoint
     endpoint.enter("statistics")
     weight = 1 / (await arithmetic.bound(block) or math.inf)
@@ -50,13 +54,14 @@ async def _together(arithmetic: Arithmetic, block: Block) -> tuple[Component, ..
     on_share = partial(endpoint.progress, int(options.components == 1))
     vectors = await _top_vectors(arithmetic, block, weight, options.components, on_share)
     if vectors is None:
-        return ()
-    vectors = np.array([release.tidy(v, []) for v in vectors.T]).T
-    eigenvalues, residual = await _measure(arithmetic, block, weight, vectors)
+        return Outcome(())
+    vectors = np.array([_tidy(v, []) for v in vectors.T]).T
+    projection = block.project(vectors)
+    eigenvalues, residual = await _measure(arithmetic, block, weight, vectors, projection)
     if not await arithmetic.announce(residual <= options.tolerance and bool(eigenvalues.all())):
-        return ()
-    parts = zip(vectors.T, block.project(vectors).T, eigenvalues.tolist(), strict=True)
-    return tuple(Component(v, release.unit_share(own, value), value) for v, own, value in parts)
+        return Outcome((), warnings=(_fell_back(options.components, residual),))
+    parts = zip(vectors.T, projection.T, eigenvalues.tolist(), strict=True)
+    return Outcome(tuple(Component(v, release.unit_share(p, each), each) for v, p, each in parts))
 
 
 async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
@@ -87,15 +92,16 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
                 _unsettled(number, arithmetic.triangle.side) if live else None
             )
             break
-        v = release.tidy(probe.direction, found)
-        (eigenvalue,), residual = await _measure(arithmetic, block, weight, v[:, None])
+        v = _tidy(probe.direction, found)
+        projection = block.project(v[:, None])
+        (eigenvalue,), residual = await _measure(arithmetic, block, weight, v[:, None], projection)
         if not live:
             continue
 
         error = residual if probe.tied else max(residual, probe.error)
         if error > options.tolerance and not shortfall:
             shortfall = _shortfall(number, probe, error, options)
-        share = release.unit_share(block.project(v), eigenvalue)
+        share = release.unit_share(projection[:, 0], eigenvalue)
         unique = not probe.tied or error > options.tolerance
         found.append(Component(v, share, float(eigenvalue), unique))
         if number < options.components:
@@ -103,11 +109,21 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
     return Outcome(tuple(found), shortfall)
 
 
+def _tidy(direction: Floats, earlier: Sequence[Component]) -> Floats:
+    """A constant column's loading is zero, and not what the parties' noise made of that."""
+    v = release.tidy(direction, earlier)
+    return np.where(np.abs(v) > _ZERO, v, 0.0)
+
+
 async def _matrix(arithmetic: Arithmetic, block: Block, weight: float) -> Ring:
     """[S], packed: weight · MMᵀ or weight · MᵀM, whichever is the smaller."""
     if arithmetic.on_split_side:
         return (await arithmetic.truncate(FRACTION, await arithmetic.gram(block, weight)))[0]
-    return Ring.encode(arithmetic.triangle.pack(block.gram()) * weight, FRACTION)
+    if not weight:  # Trent's, and past the data's rank everyone's
+        return Ring.zeros((arithmetic.triangle.size,))
+    own = exact.gram(block.columns(), block.shape[0], math.sqrt(weight))
+    own = np.array([arithmetic.triangle.pack(each) for each in own])
+    return arithmetic.own_share(own, FRACTION)
 
 
 async def _top_vectors(
@@ -123,13 +139,13 @@ async def _top_vectors(
         return None
     y = await _random_basis(arithmetic, z, block.shape[1], count + _SPARE_PROBES)
     if arithmetic.on_split_side:  # the singular vectors of M on an orthonormal basis
-        sums = await arithmetic.add_up(np.vstack([block.combine(y) * math.sqrt(weight), y.T @ y]))
+        sums = await squaring.combined(arithmetic, block, weight, y, y.T)
         image, gram = np.vsplit(sums, [block.shape[0]])
         whitened = image @ _inverse_root(gram, count)
         return np.asarray(np.linalg.svd(whitened, full_matrices=False)[0][:, :count])
     basis = y @ _inverse_root(y.T @ y, count)
-    projection = block.compact().project(basis)
-    axes = np.linalg.eigh(await arithmetic.add_up(projection.T @ projection * weight))[1]
+    own = exact.gram([block.project(basis).T], basis.shape[1], math.sqrt(weight))
+    axes = np.linalg.eigh(await arithmetic.add_up(own))[1]
     return np.asarray(basis @ axes[:, : -count - 1 : -1])
 
 
@@ -158,24 +174,36 @@ def _inverse_root(gram: Floats, rank: int) -> Floats:
 
 
 async def _measure(
-    arithmetic: Arithmetic, block: Block, weight: float, vectors: Floats
+    arithmetic: Arithmetic, block: Block, weight: float, vectors: Floats, projection: Floats
 ) -> tuple[Floats, float]:
-    """Each λ = vᵀCv, and the length of all the (Cv − λv)/λ together.
+    """Each λ = vᵀCv, and the length of all the (Cv − λv)/λ together. `projection` is AᵀV.
 
     Both are sums of local terms, but the residuals stay shared. Their squared length is opened in
     steps of about tolerance²/256. Finer steps would show rounding noise whose size depends on the
     rest of the spectrum; at this resolution a run that has converged opens zero.
     """
-    block, tolerance = block.compact(), arithmetic.setting.protocol.tolerance
-    projection = block.project(vectors)
+    tolerance = arithmetic.setting.protocol.tolerance
+    terms = exact.gram([projection.T], projection.shape[1], math.sqrt(weight)).diagonal(0, 1, 2)
+    eigenvalues = np.maximum(await arithmetic.add_up(terms), 0) / (weight or math.inf)
     own = np.einsum("ij,ij->j", projection, projection)
-    eigenvalues = np.maximum(await arithmetic.add_up(own * weight), 0) / (weight or math.inf)
     part = (block.combine(projection) - own * vectors) / np.where(eigenvalues, eigenvalues, np.inf)
     (residual,) = await arithmetic.hide(Ring.encode(part, _RESIDUAL_FRACTION))
     dropped = max(1, 2 * _RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
     (square,) = await arithmetic.truncate(dropped, arithmetic.term(inner, residual, residual))
     coarse = (await arithmetic.reveal(square)).decode(2 * _RESIDUAL_FRACTION - dropped)
     return eigenvalues, math.sqrt(abs(coarse[0]))
+
+
+def _fell_back(count: int, residual: float) -> str:
+    directions = "one direction" if count == 1 else f"{count} directions"
+    return (
+        "The block iteration failed its last check after its basis was opened, so the run started "
+        f"again with one component at a time. Every party had by then seen {directions} with the "
+        f"variance along each, and a residual of {residual:.0e}. Their difference from the result "
+        "shows the pooled data along further directions, which is more than the declared outputs. "
+        "Widely spread eigenvalues can cause this, and so can a party that alters its share. "
+        'protocol.method = "squaring" opens no basis.'
+    )
 
 
 def _unsettled(number: int, side: int) -> str:

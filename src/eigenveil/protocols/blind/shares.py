@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import Literal
 
 import numpy as np
 
 from eigenveil.crypto import truncation
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.ring import Factor, Ring, Shape
+from eigenveil.matrix import exact
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.blind import messages
 from eigenveil.protocols.blind.arithmetic import (
     FRACTION,
+    NOISE,
+    SUM_FRACTION,
     Arithmetic,
     Bilinear,
     Masked,
@@ -51,28 +56,50 @@ class Shares(Arithmetic):
     async def bound(self, block: Block) -> float:
         return await self._me.sums.bound(block.squared_norm)
 
+    def own_share(self, part: Floats, fraction: int) -> Ring:
+        high, rest = part.reshape(2, -1)
+        # The three are added as integers. A float's last bit would show the size of the rest.
+        on_grid = np.ldexp(np.rint(np.ldexp(rest, FRACTION)), -FRACTION)
+        noise = NOISE * self._me.sums.random.normal(len(rest)) + (rest - on_grid)
+        return reduce(Ring.__add__, (Ring.encode(x, fraction) for x in (high, on_grid, noise)))
+
+    async def add_up(self, part: Floats) -> Floats:
+        self.endpoint.next_round()
+        share = self.own_share(part, SUM_FRACTION)
+        self._record_sum("secret", "add_up_part", share)
+        total = await self._open(share, "revealed")
+        return self._record_sum("decrypted", "add_up", total).reshape(part.shape[1:])
+
+    def _record_sum(self, event: Literal["secret", "decrypted"], kind: str, ring: Ring) -> Floats:
+        values = ring.decode(SUM_FRACTION)
+        self.endpoint.record(event, kind, values, integers=ring.integers(), fraction=SUM_FRACTION)
+        return values
+
     async def gram(self, block: Block, weight: float) -> Ring:
         """With Dᵢ = Aᵢ + Rᵢ open to the others, AᵢᵀAⱼ = AᵢᵀDⱼ − DᵢᵀRⱼ + RᵢᵀRⱼ for i < j.
 
         Party i takes the first term, party j the second, and Trent deals the third. One pad, as
-        wide as M, covers every party's columns. Each party works out its own AᵢᵀAᵢ in the clear.
+        wide as M, covers every party's columns. Each party works out its own AᵢᵀAᵢ in the clear,
+        from the same rounded entries and far past what truncation keeps, so S does not show which
+        pairs of columns lie with one party.
         """
         side, width = self.triangle.side, block.shape[1]
         start, stop = self.start, self.start + width
-        inside, after = np.zeros((width, width)), Ring.zeros((width, side - stop))
+        inside, after = np.zeros((2, width, width)), Ring.zeros((width, side - stop))
         before = Ring.zeros((start, width))
         for piece in _even_pieces(block, piece_heights(block.shape[0], side)):
-            scaled = piece * math.sqrt(weight)
-            own, mask = Ring.encode(scaled, FRACTION), self._next_mask(piece.shape)
+            own = Ring.encode(piece * math.sqrt(weight), FRACTION)
+            mask = self._next_mask(piece.shape)
             pad = self._pad_term(0, (len(piece), side))
             await self._send(own + mask + pad[start:stop])
             others = await self._receive(Ring.concatenate([pad[:start], pad[stop:]]))
-            inside += scaled.T @ scaled
+            inside += exact.gram([own.decode(FRACTION).T], width)
             after += Factor(own.T) @ others[start:]
             before -= others[:start].T @ mask
         words = np.zeros((2, side, side), np.uint64)
         words[:, :start, start:stop], words[:, start:stop, stop:] = before.words, after.words
-        words[:, start:stop, start:stop] = Ring.encode(inside, 2 * FRACTION).words
+        high, rest = (Ring.encode(each, 2 * FRACTION) for each in inside)
+        words[:, start:stop, start:stop] = (high + rest).words
         return await self._settle(self.triangle.upper(Ring(words)))
 
     async def _hide(self, x: Ring) -> Masked:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from eigenveil.crypto.ring import Ring
 from eigenveil.crypto.triangle import Triangle
+from eigenveil.matrix import exact
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.blind import scalars
@@ -63,6 +65,14 @@ async def power(
     return (await arithmetic.truncate(scalars.RECIPROCAL_FRACTION, scaled))[0]
 
 
+async def combined(
+    arithmetic: Arithmetic, block: Block, weight: float, y: Floats, more: Floats
+) -> Floats:
+    """√weight·M·Y on top of `more`·Y, from each party's own rows of Y and columns of `more`."""
+    pieces = chain((piece * math.sqrt(weight) for piece in block.rows()), [more])
+    return await arithmetic.add_up(np.hstack([exact.product(piece, y) for piece in pieces]))
+
+
 async def probe(arithmetic: Arithmetic, s: Ring, block: Block, weight: float) -> Probe:
     """Open S·g for a Gaussian g.
 
@@ -81,5 +91,5 @@ async def probe(arithmetic: Arithmetic, s: Ring, block: Block, weight: float) ->
     share = Ring.encode(g, PROBE_FRACTION).placed(arithmetic.start, triangle.side)
     product = await arithmetic.multiply(s, share, triangle.times)
     y = (await arithmetic.reveal_own(product, len(g))).decode(fraction)
-    sums = await arithmetic.add_up(np.append(block.combine(y) * math.sqrt(weight), [g @ y, y @ y]))
+    sums = (await combined(arithmetic, block, weight, y[:, None], np.array([g, y])))[:, 0]
     return Probe(sums[:-2], float(sums[-2]), float(sums[-1]))

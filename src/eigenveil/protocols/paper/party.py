@@ -7,12 +7,13 @@ import numpy as np
 
 from eigenveil import vectors
 from eigenveil.crypto.ciphers import Numbers
-from eigenveil.crypto.integers import Integers
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
+from eigenveil.protocols.blur import blurred
 from eigenveil.protocols.interface import Component, Outcome, Party
 from eigenveil.protocols.paper.messages import FRACTION, NORM, VECTOR, Norm, Proceed, unit_of
 from eigenveil.protocols.paper.padding import Padded, draw_pad
+from eigenveil.protocols.sums import exact
 from eigenveil.scenario import TRENT
 
 _RECENT = 32
@@ -95,25 +96,26 @@ def _distance(direction: Floats, recent: deque[Floats]) -> float:
 
 
 async def _exchange_vector(me: Party, contribution: Floats, unit: float) -> Floats:
-    me.endpoint.record("secret", "contribution", contribution)
-    part = np.rint(np.ldexp(contribution / unit, FRACTION)).astype(np.int64).tolist()
+    part = blurred(contribution / unit, FRACTION, me.sums.random)
+    me.endpoint.record("secret", "contribution", contribution, **exact(part, VECTOR, unit))
     await me.endpoint.send(TRENT, "contribution", me.sums.cipher.encrypt(part, VECTOR))
     reply = await me.endpoint.receive(
         TRENT, "vector", Numbers, me.sums.validator(len(part), VECTOR)
     )
     integers = await me.sums.decrypt("vector", reply, VECTOR)
     w = np.ldexp(np.array(integers, np.float64), -FRACTION) * unit
-    exact = Integers.of(integers, VECTOR.width, signed=True)
-    me.endpoint.record("decrypted", "vector", w, integers=exact, unit=unit)
+    me.endpoint.record("decrypted", "vector", w, **exact(integers, VECTOR, unit), unit=unit)
     return w
 
 
 async def _exchange_norm(me: Party, part: float, unit: float, settled: bool) -> tuple[float, bool]:
-    me.endpoint.record("secret", "norm_part", part)
-    numbers = me.sums.cipher.encrypt(NORM.encode([part / unit**4]), NORM)
+    whole = blurred([part / unit**4], NORM.fraction, me.sums.random)
+    me.endpoint.record("secret", "norm_part", part, **exact(whole, NORM, unit**4))
+    numbers = me.sums.cipher.encrypt(whole, NORM)
     await me.endpoint.send(TRENT, "norm_part", Norm(numbers, settled))
     check = me.sums.validator(1, NORM)
     reply = await me.endpoint.receive(TRENT, "norm", Norm, lambda message: check(message.numbers))
-    (norm,) = NORM.decode(await me.sums.decrypt("norm", reply.numbers, NORM))
-    me.endpoint.record("decrypted", "norm", [norm * unit**4])
-    return norm * unit**4, reply.stop
+    total = await me.sums.decrypt("norm", reply.numbers, NORM)
+    norm = NORM.decode(total)[0] * unit**4
+    me.endpoint.record("decrypted", "norm", [norm], **exact(total, NORM, unit**4))
+    return norm, reply.stop

@@ -1,0 +1,118 @@
+"""Sums over records whose rounding does not depend on which party holds which record.
+
+A float64 sum rounds at every step, so its last bits show how its terms were grouped. Both methods
+here cut each number into a high part, on a grid so coarse that float64 adds it without error, and
+a rest (Rump, Ogita and Oishi's extraction).
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenveil.matrix.selection import blocks, column_pieces
+from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
+
+Term = Callable[[Floats, Any], Floats]
+"""From some values, and the index or slice of their columns, to what each adds to a sum."""
+
+_GRID_BITS = 26
+"""A product of two numbers on this grid has 52 fractional bits, so float64 holds it below 2."""
+_AT_ONCE = 2**20
+
+
+class Totals(NamedTuple):
+    """For each column. A missing value has no term."""
+
+    counts: list[int]
+    totals: list[int]
+    lengths: Floats
+    """The root of the sum of the squared terms."""
+
+
+def column_totals(values: Matrix, term: Term, fraction: int) -> Totals:
+    """The exact sums of the terms, each rounded by itself to `fraction` bits after the point."""
+    if isinstance(values, Indexed):
+        parts = [_dense([piece], span, term, fraction) for span, piece in column_pieces(values)]
+        counts, totals, lengths = map(np.concatenate, zip(*parts, strict=True))
+    elif isinstance(values, np.ndarray | Chunked):
+        chunks = (chunk for _, chunk in blocks(values))
+        counts, totals, lengths = _dense(chunks, slice(None), term, fraction)
+    else:
+        counts, totals, lengths = _sparse(values, term, fraction)
+    return Totals(counts.tolist(), totals.tolist(), lengths)
+
+
+def _dense(chunks: Iterable[Floats], span: slice, term: Term, fraction: int) -> tuple[Any, ...]:
+    counts, squares, sums = 0, 0.0, list[Floats]()
+    for chunk in chunks:
+        terms, present = term(chunk, span), ~np.isnan(chunk)
+        terms = terms if present.all() else np.where(present, terms, 0.0)
+        counts, squares = counts + present.sum(0), squares + np.einsum("ij,ij->j", terms, terms)
+        sums += (high.sum(axis=0) for high in _layers(terms * 2.0**fraction))
+        if len(sums) > 16:
+            sums = [high.sum(axis=0) for high in _layers(np.array(sums))]
+    return counts, sum(map(_whole, sums)), np.sqrt(squares)
+
+
+def _sparse(values: Any, term: Term, fraction: int) -> tuple[Any, ...]:
+    (rows, width), present = values.shape, ~np.isnan(values.data)
+    columns, unset = values.indices[present], rows - np.bincount(values.indices, minlength=width)
+    terms, of_zero = term(values.data[present], columns), term(np.zeros(width), slice(None))
+    totals = unset.astype(object) * _whole(np.rint(of_zero * 2.0**fraction))
+    for high in _layers(terms * 2.0**fraction):
+        totals += _whole(np.bincount(columns, high, width))
+    squares = unset * of_zero**2 + np.bincount(columns, terms**2, width)
+    return unset + np.bincount(columns, minlength=width), totals, np.sqrt(squares)
+
+
+def _layers(terms: Floats) -> Iterator[Floats]:
+    """Arrays that add up to the nearest whole numbers. Any of one array's rows sum exactly."""
+    rest = np.rint(terms, out=terms)
+    largest = max(rest.max(initial=0), -rest.min(initial=0))
+    while True:
+        pivot = 2.0 ** (int(np.frexp(largest)[1]) + len(rest).bit_length() + 1)
+        high = rest + pivot
+        high -= pivot
+        yield high
+        rest -= high
+        if not (largest := max(rest.max(initial=0), -rest.min(initial=0))):
+            return
+
+
+def _whole(numbers: np.ndarray) -> Any:
+    return np.array(list(map(int, numbers.tolist())), object)
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """left·right as two matrices that add up to it: one exact, and one about 2⁻²⁶ of its size.
+
+    All the rounding is in the second, which makes this about 26 bits finer than float64.
+    """
+    left_high, right_high = _high(left, axis=1), _high(right, axis=0)
+    rest = left_high @ (right - right_high) + (left - left_high) @ right
+    return np.stack([left_high @ right_high, rest])
+
+
+def gram(pieces: Iterable[Floats], side: int, factor: float = 1.0) -> Floats:
+    """XXᵀ in the same form, for X = factor·[pieces side by side], whose rows are at most 1 long."""
+    both, step = np.zeros((2, side, side)), max(side, _AT_ONCE // max(side, 1))
+    for piece in pieces:
+        for start in range(0, piece.shape[1], step):
+            low = piece[:, start : start + step] * factor
+            high = _rounded(low, _GRID_BITS)
+            low -= high
+            both[0] += high @ high.T
+            both[1] += (high + low / 2) @ low.T
+    both[1] += both[1].T
+    return both
+
+
+def _high(matrix: Floats, axis: int) -> Floats:
+    """By Cauchy and Schwarz, no partial sum of a product passes the two vectors' lengths."""
+    longest = np.linalg.norm(matrix, axis=axis).max(initial=0)
+    return _rounded(matrix, _GRID_BITS - max(int(np.frexp(longest)[1]), 0))
+
+
+def _rounded(matrix: Floats, bits: int) -> Floats:
+    return np.asarray(np.rint(matrix * 2.0**bits) * 2.0**-bits)
