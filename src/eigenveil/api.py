@@ -104,17 +104,18 @@ def play_game(
     *,
     trials: int = 200,
     neighbours: bool = False,
+    redeal: bool = False,
     protocol: Protocol | None = None,
 ) -> "GameResult":
     """Measure how often the observer can tell two worlds apart that share its declared outputs.
 
     With `neighbours` the worlds differ in one record, the outputs may differ too, and the result
-    has an `epsilon_lower_bound`.
+    has an `epsilon_lower_bound`. With `redeal` they hold the same rows, dealt in two ways.
     """
-    from eigenveil.game import epsilon, play
+    from eigenveil.game import choose
 
-    chosen = epsilon.play if neighbours else play.play
-    return block_on(partial(chosen, _plan(source, settings, protocol), observer, trials))
+    chosen, _ = choose.game(neighbours=neighbours, redeal=redeal)
+    return block_on(partial(chosen, _plan(source, settings, protocol), observer, trials, None))
 
 
 def _plan(source: Source, settings: Mapping[str, Any] | None, protocol: Protocol | None) -> Plan:

@@ -119,10 +119,13 @@ class View:
             raise LookupError(f"{actor} is not among the observers")
         return self._transcripts[actor].select(event, kind, round=round, attempt=self.attempt)
 
+    def heads(self, actor: str) -> Iterator[Event]:
+        """An observer's events, without the values."""
+        return self._transcripts[actor].select(attempt=self.attempt, values=False)
+
     def messages(self, actor: str) -> Iterator[Event]:
         """What an observer sent and received, without the values."""
-        events = self._transcripts[actor].select(attempt=self.attempt, values=False)
-        return (event for event in events if event.peer)
+        return (event for event in self.heads(actor) if event.peer)
 
     def first(self, actor: str, event: str, kind: str, round: int | None = None) -> Any:
         """The values of the first such event, or None."""

@@ -30,6 +30,10 @@ def game(
             "--neighbours", help="Change one record only, and give a lower bound on epsilon."
         ),
     ] = False,
+    redeal: Annotated[
+        bool,
+        typer.Option("--redeal", help="Keep the pooled table, and deal the others' rows anew."),
+    ] = False,
     assignments: Assignments = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     plugins: Plugins = None,
@@ -38,13 +42,11 @@ def game(
     import trio
 
     from eigenveil.folder.files import to_json
-    from eigenveil.game import epsilon, play
+    from eigenveil.game import choose
     from eigenveil.text import printable
 
+    chosen, fitting = choose.game(neighbours=neighbours, redeal=redeal)
     plan = plan_from(sources, assignments, plugins)
-    chosen, fitting = (
-        (epsilon.play, epsilon.fitting_trials) if neighbours else (play.play, play.fitting_trials)
-    )
     with progress("run", total=trials + fitting(trials)) as on_trial:
         result = trio.run(chosen, plan, observer, trials, on_trial)
     for warning in result.warnings:

@@ -1,6 +1,6 @@
 """A view as named arrays of numbers. All but one come from the events, and suit any protocol."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,7 @@ from eigenveil.audit.algebra import outside
 from eigenveil.audit.attacks import ATTACKS
 from eigenveil.audit.findings import Place
 from eigenveil.audit.numbers import arrays
+from eigenveil.audit.sums import others_sums, trailing_zeros
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 from eigenveil.transcript.events import END, Event
@@ -24,6 +25,8 @@ _CORNER = 16
 """The side of the two features that are matrices: the drift, and the audit's estimate."""
 _LARGEST = 1e70
 """Values are clipped to this, so that their fourth powers stay finite."""
+_WORDS, _ENTRIES = 31, 1024
+"""The widest sum fits in this many words of 32 bits. So many of a sum's entries are cut up."""
 _SUMMARIES = ("length", "mean", "deviation", "mean size", "minimum", "maximum", "roughness")
 _OVER_EVENTS = ("average", "least", "greatest")
 
@@ -32,7 +35,7 @@ _OVER_EVENTS = ("average", "least", "greatest")
 class Feature:
     """The name of an array. It is equal in all runs, though rounds and shapes may not be."""
 
-    aspect: Literal["values", "summary", "overall", "drift", "traffic", "attack"]
+    aspect: Literal["values", "summary", "overall", "drift", "traffic", "bits", "zeros", "attack"]
     stream: Stream | None
     path: str = ""
     number: int = 0
@@ -54,7 +57,11 @@ class Feature:
             position = f"the {_OVER_EVENTS[index // len(_SUMMARIES)]} {summary} from here on"
         elif self.aspect == "drift":
             position = f"the drift of {self.path} from here on"
-
+        elif self.aspect == "zeros":
+            position = f"the zeros at the end of the others' part of entry {index}"
+        elif self.aspect == "bits":
+            entry, word = divmod(index, _WORDS)
+            position = f"bits {32 * word} to {32 * word + 31} of the others' part of entry {entry}"
         return msgspec.structs.replace(self.start, position=position)
 
 
@@ -79,6 +86,8 @@ def describe(
                 yield from histories[stream].add(event)
         for history in histories.values():
             yield from history.overall()
+    if needed is None or any(feature.aspect in ("bits", "zeros") for feature in needed):
+        yield from _exact_sums(view)
     for attack in ATTACKS:
         name = Feature("attack", None, attack.name)
         if needed is not None and name not in needed:
@@ -90,6 +99,19 @@ def describe(
                     yield name, _flat(estimate[:_CORNER, :_CORNER])
                 elif estimate:
                     yield name, _flat(estimate.corner(_CORNER))
+
+
+def _exact_sums(view: View) -> Iterator[tuple[Feature, Floats]]:
+    """What the others put into each secure sum, in pieces that a float holds to the last bit."""
+    numbers: Counter[str] = Counter()
+    for each, others in others_sums(view):
+        actor, kind = view.parties[0], each.event.kind
+        stream, start = (actor, "decrypted", kind, None), Place.of(actor, each.event, "")
+        numbers[kind] += 1
+        data = b"".join(abs(total).to_bytes(4 * _WORDS, "little") for total in others[:_ENTRIES])
+        words, zeros = np.frombuffer(data, "<u4"), np.array(list(map(trailing_zeros, others)))
+        yield Feature("bits", stream, "", numbers[kind], start), words.astype(np.float64)
+        yield Feature("zeros", stream, "", numbers[kind], start), zeros.astype(np.float64)
 
 
 class _History:

@@ -14,8 +14,10 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
 from eigenveil.game.bounds import highest_rate
+from eigenveil.game.deals import Deals
 from eigenveil.game.distinguisher import Distinguisher, Voter
 from eigenveil.game.features import Feature, describe
+from eigenveil.game.outputs import Outputs
 from eigenveil.game.worlds import Worlds
 from eigenveil.matrix.types import Floats
 from eigenveil.simulation.notices import security_warnings
@@ -44,6 +46,8 @@ class GameResult(msgspec.Struct, frozen=True, kw_only=True):
     """The most values of one run that the bound on memory kept from being tested one by one."""
     blind_spots: tuple[str, ...] = ()
     """What this game cannot see, whatever its score."""
+    outputs_differ: bool = False
+    """Whether the declared outputs told the worlds apart, so that a win does not show a leak."""
     epsilon_lower_bound: float | None = None
     """At 95% confidence. This and the next two belong to the game between neighbours."""
     largest_bound: float | None = None
@@ -93,27 +97,42 @@ async def play(
     observer: str | Sequence[str],
     trials: int,
     on_trial: Callable[[int], None] | None = None,
+    *,
+    redeal: bool = False,
 ) -> GameResult:
     """Each scored trial tosses a coin for its world."""
     runs = Trials(plan, observer, trials, on_trial)
     scenario, observers, random = plan.scenario, runs.observers, runs.random
-    worlds = Worlds(plan, observers, np.random.default_rng(random.below(2**128)))
+    pair = Deals if redeal else Worlds
+    worlds, outputs = pair(plan, observers, np.random.default_rng(random.below(2**128))), Outputs()
+
+    async def view(world: int) -> View:
+        outputs.learn(await runs.view(worlds.plan, world), world)
+        return runs.last_view
 
     distinguisher: Distinguisher[Feature] = Distinguisher()
     for number in range(fitting_trials(trials)):
-        distinguisher.learn(describe(await runs.view(worlds.plan, number % 2)), number % 2)
+        distinguisher.learn(describe(await view(number % 2)), number % 2)
     voters = distinguisher.voters
     needed = {voter.name for voter in voters}
     wins, wins_alone = 0, np.zeros(len(voters))
     for world in [random.below(2) for _ in range(trials)]:
-        votes = distinguisher.votes(describe(await runs.view(worlds.plan, world), needed))
+        votes = distinguisher.votes(describe(await view(world), needed))
         wins += int(votes.sum() > 0) == world
         wins_alone += (votes > 0) == world
 
     low, high = interval(wins, trials)
-    place = giveaway(voters, wins_alone, trials) if low > 0.5 else None
+    differing = outputs.difference()
+    place = giveaway(voters, wins_alone, trials) if low > 0.5 and not differing else None
     meaning = "That is no better than chance, which does not prove that the view is safe."
-    if low > 0.5:
+    if low > 0.5 and differing:
+        meaning = (
+            "That does not show a leak, because the declared outputs differ between the worlds "
+            f"too: the {differing[0]!r} by about {differing[1]:.0e} of its size. So this game "
+            "cannot judge the view. An approximate result does that. Try a tighter tolerance, or "
+            "more rounds."
+        )
+    elif low > 0.5:
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (
             f"The world was given away by {place}." if place else _without_a_place(voters)
         )
@@ -135,6 +154,7 @@ async def play(
         positions=distinguisher.positions,
         left_out=distinguisher.left_out,
         blind_spots=worlds.blind_spots,
+        outputs_differ=differing is not None,
         warnings=(*plan.dataset.warnings, *security_warnings(scenario)),
     )
 

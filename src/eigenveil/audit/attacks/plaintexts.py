@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenveil.audit.findings import Term
-from eigenveil.audit.formats import NORM, SCALAR, VECTOR, slots, unit_of
+from eigenveil.audit.formats import NORM, SCALAR, VECTOR, Format, slots, unit_of
 from eigenveil.audit.view import NotApplicableError, View, per_view
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
@@ -43,11 +43,15 @@ def private_key(view: View) -> PrivateHalf | None:
 @per_view
 def reader(view: View) -> Reader:
     """Opens one of Trent's messages, or raises `MalformedError`."""
+    return actor_reader(view, TRENT, view.format)
+
+
+def actor_reader(view: View, actor: str, format: Format) -> Reader:
     options, key = view.setting.protocol, private_key(view)
     if options.encryption == "none":
         return lambda event, layout: list(event.values)
     if options.encryption == "pads":
-        return _pad_reader(view, key)
+        return _pad_reader(view, key, actor, format)
     if key:
         cipher = Scheme(options.encryption, options.key_bits).private(key, Generator(bytes(32)))
 
@@ -73,11 +77,11 @@ def reader(view: View) -> Reader:
     return without_key
 
 
-def _pad_reader(view: View, key: PrivateHalf | None) -> Reader:
+def _pad_reader(view: View, key: PrivateHalf | None, actor: str, format: Format) -> Reader:
     """Without the group seed, it works only if a party left its pad out."""
     parties, numbers = view.setting.parties, {}
     counts: Counter[tuple[str, str | None]] = Counter()
-    for event in view.messages(TRENT):
+    for event in view.messages(actor):
         if event.count is None:
             continue
         counts[event.event, event.peer] += 1
@@ -85,11 +89,12 @@ def _pad_reader(view: View, key: PrivateHalf | None) -> Reader:
 
     def read(event: Event, layout: Layout) -> list[int]:
         data = bytes.fromhex("".join(event.values))
-        first = parties.index(event.peer or "")
-        senders = range(len(parties)) if event.event == "sent" else range(first, first + 1)
+        sender = actor if event.event == "sent" else event.peer or ""
+        first = 0 if sender == TRENT else parties.index(sender)
+        senders = range(first, len(parties) if sender == TRENT else first + 1)
         plain = int.from_bytes(data)
         if key:
-            plain -= view.format.sum_pad(key.group_seed, numbers[event.seq], senders, len(data))
+            plain -= format.sum_pad(key.group_seed, numbers[event.seq], senders, len(data))
         offset = len(senders) << (layout.bits - 1)
         found = slots(plain, len(data), len(event.values[0]) // 2, event.count or 0)
         return [value - offset for value in found]

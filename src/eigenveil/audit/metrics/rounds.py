@@ -7,10 +7,12 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.attacks.low_bits import LowBits
 from eigenveil.audit.attacks.openings import as_seen
 from eigenveil.audit.findings import Anomaly, Term
 from eigenveil.audit.formats import SCALE_BITS
 from eigenveil.audit.metrics.scale import Scale, relative
+from eigenveil.audit.sums import own_sums
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
@@ -24,7 +26,9 @@ def contributions(view: View, truth: Truth) -> Scale:
     first = [number for number in sorted(rounds) if not rounds.get(number - 1, (0, False))[1]]
     early = {0, *first[:_SCORED_ROUNDS]} if rounds else None
 
-    def error(estimate: Mapping[Term, Floats] | Anomaly) -> float:
+    def error(estimate: Mapping[Term, Floats] | Anomaly | LowBits) -> float:
+        if isinstance(estimate, LowBits):
+            return _low_bits_error(estimate, view, truth)
         if isinstance(estimate, Anomaly):
             return _anomaly_error(estimate, view, truth)
         pairs = [
@@ -40,6 +44,17 @@ def contributions(view: View, truth: Truth) -> Scale:
         return Scale(error, 1.0)
     line = span(baseline.others_times_components(view)[:, :1], 0)
     return Scale(error, relative(true_terms - outside(line, true_terms), true_terms))
+
+
+def _low_bits_error(found: LowBits, view: View, truth: Truth) -> float:
+    """The share of the entries in which the largest party did have a part in those bits."""
+    theirs = (own_sums(truth.of(party), party, view.format) for party in view.others)
+    wrong = [
+        bool(max((each.part[entry] for each in sums), key=abs) % (1 << place))
+        for number, sums in enumerate(zip(*theirs, strict=False))
+        for entry, place in found.places.get(number, {}).items()
+    ]
+    return float(np.mean(wrong)) if wrong else 1.0
 
 
 def _anomaly_error(anomaly: Anomaly, view: View, truth: Truth) -> float:
