@@ -152,3 +152,26 @@ def hidden_columns(mixtures: Floats, rank: int, noise: float) -> Floats | None:
     whole = Decoder(problem, noise).decode(np.zeros((len(mixtures), rank)), mixtures)[0][:, 0]
     left = mixtures - whole @ np.linalg.lstsq(whole, mixtures)[0]
     return whole if np.quantile(np.abs(left), 0.9) <= noise else None
+
+
+def factor(moments: Floats, *, signed: bool) -> Floats:
+    """Rows x with Σxxᵀ = moments, or as many of them as show. Each one found eases the rest."""
+    found = np.zeros((0, len(moments)))
+    while moments.any():
+        null = kernel(exact(moments))
+        rank = len(moments) - len(null)
+        values, axes = np.linalg.eigh(moments)
+        if not values[-rank] > 0:
+            break
+        whiten = axes[:, -rank:] / np.sqrt(values[-rank:])
+        embedding = np.hstack([exact(whiten * 2.0**32), null.T * 2**64])
+        short = reduce(embedding)[1][:rank].astype(np.float64)
+        short *= np.sign(short.sum(axis=1, keepdims=True) if signed else short[:, -1:])
+        # A record that occurs c times has squared length 1/c.
+        copies = 1 / np.maximum(np.sum((short @ whiten) ** 2, axis=1), 1e-9)
+        real = (np.abs(copies - np.rint(copies)) < 1e-6) & (signed or short[:, -1] == 1)
+        new = np.repeat(short[real], np.rint(copies[real]).astype(int) % 2**10, axis=0)
+        if not len(new):
+            break
+        found, moments = np.vstack([found, new]), moments - new.T @ new
+    return found

@@ -68,7 +68,7 @@ def _on_grid(grid: Grid, others: Symmetric) -> Floats | None:
         return None
     if some.sums is not None:
         moments = np.block([[moments, some.sums[:, None]], [some.sums, some.count]])
-    whole = _factor(np.rint(moments), signed=some.sums is None)[:, : len(some.columns)]
+    whole = lattices.factor(np.rint(moments), signed=some.sums is None)[:, : len(some.columns)]
     if len(some.columns) == len(grid.columns):
         return some.records(whole)
     if len(whole) < grid.count:
@@ -76,26 +76,3 @@ def _on_grid(grid: Grid, others: Symmetric) -> Floats | None:
     prepared = (some.unit * (whole - some.offset)).astype(np.float64)
     table = grid.adjustment.undo(np.linalg.lstsq(prepared.T, images.T)[0])
     return grid.records(np.rint(table[:, grid.columns] / grid.step) - grid.origin)
-
-
-def _factor(moments: Floats, *, signed: bool) -> Floats:
-    """Rows x with Σxxᵀ = moments, or as many of them as show. Each one found eases the rest."""
-    found = np.zeros((0, len(moments)))
-    while moments.any():
-        null = lattices.kernel(lattices.exact(moments))
-        rank = len(moments) - len(null)
-        values, axes = np.linalg.eigh(moments)
-        if not values[-rank] > 0:
-            break
-        whiten = axes[:, -rank:] / np.sqrt(values[-rank:])
-        embedding = np.hstack([lattices.exact(whiten * 2.0**32), null.T * 2**64])
-        short = lattices.reduce(embedding)[1][:rank].astype(np.float64)
-        short *= np.sign(short.sum(axis=1, keepdims=True) if signed else short[:, -1:])
-        # A record that occurs c times has squared length 1/c.
-        copies = 1 / np.maximum(np.sum((short @ whiten) ** 2, axis=1), 1e-9)
-        real = (np.abs(copies - np.rint(copies)) < 1e-6) & (signed or short[:, -1] == 1)
-        new = np.repeat(short[real], np.rint(copies[real]).astype(int) % 2**10, axis=0)
-        if not len(new):
-            break
-        found, moments = np.vstack([found, new]), moments - new.T @ new
-    return found
