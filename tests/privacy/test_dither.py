@@ -91,7 +91,89 @@ def test_the_survey_is_no_longer_recovered_and_hardly_moves(bobs_rows):
     assert max(map(sine, run.result.components, lapack(SURVEY)[2])) < 1e-3
     audit = eigenveil.audit_run(run, ["p1"])
     assert audit.finding("p1", "covariance").verdict == "not_found"
-    assert audit.finding("p1", "records").recovered == 0
+    records = audit.finding("p1", "records")
+    # Twenty people are past the search, but the result has the bits to fix their answers.
+    assert (records.recovered, records.scored) == (0, bobs_rows > 20)
+
+
+def blind_run(tables, components, dither=0.001, more=None):
+    settings = {
+        "protocol.name": "blind",
+        "protocol.components": components,
+        "protocol.arbitrator_learns": "nothing",
+        "privacy.dither": dither,
+    }
+    return quick(tables, settings | (more or {}))
+
+
+def assert_alice_recovers(run, bob):
+    audit = eigenveil.audit_run(run, ["p1"])
+    assert sorted(audit.estimates("p1", "records")["lattice"].tolist()) == sorted(bob.tolist())
+    assert (audit.conclusion, audit.finding("p1", "records").recovered) == ("exposed", len(bob))
+    assert audit.finding("p1", "covariance").error < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("components", "people", "dither", "standardize", "seed"),
+    [
+        pytest.param(*row, standardize, seed, marks=[LONG] * (seed > 0 or standardize != index % 2))
+        for index, row in enumerate(
+            [(5, 10, 0.001), (8, 12, 0.001), (13, 16, 0.001), (5, 9, 0.003)]
+        )
+        for standardize in (False, True)
+        for seed in range(5)
+    ],
+)
+def test_a_small_partys_answers_come_back_exactly(components, people, dither, standardize, seed):
+    alice, bob = np.split(np.random.default_rng(seed).permutation(SURVEY), [-people])
+    more = {"seed": seed, "data.standardize": standardize}
+    assert_alice_recovers(blind_run([alice, bob], components, dither, more), bob)
+
+
+GENOTYPES = np.random.default_rng(0).binomial(2, 0.3, (36, 600)).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("alice", "bob", "components", "dither", "more"),
+    [
+        (GENOTYPES[:30], GENOTYPES[30:], 3, 0.001, {}),
+        pytest.param(SURVEY[:100], SURVEY[100:105], 3, 0.001, {"data.center": False}, marks=LONG),
+        (SURVEY[:100], SURVEY[[100, 100, 101, 102, 103]], 3, 0.001, {}),
+        (SURVEY[:100], SURVEY[100:102], 1, 0.05, {}),
+        pytest.param(load("digits")[:-30], load("digits")[-30:], 10, 0, {}, marks=LONG),
+    ],
+    ids=["wide", "not centred", "twins", "a pair under heavy dither", "rarely inked pixels"],
+)
+def test_so_do_other_records(alice, bob, components, dither, more):
+    assert_alice_recovers(blind_run([alice, bob], components, dither, more), bob)
+
+
+def test_more_records_than_features_are_unchecked_while_the_result_could_fix_them():
+    audit = eigenveil.audit_run(blind_run([SURVEY[:100, :8], SURVEY[100:109, :8]], 3), ["p1"])
+    (reason,) = audit.finding("p1", "records").unchecked
+    assert "a longer search" in reason
+
+
+@pytest.mark.parametrize(
+    ("people", "dither", "seeds", "least"),
+    [
+        (200, 0.001, 1, 1),
+        pytest.param(2436, 0.001, 10, 1, marks=LONG),
+        pytest.param(2436, 0.003, 10, 0.85, marks=LONG),
+        pytest.param(200, 0.01, 10, 0.85, marks=LONG),
+    ],
+)
+def test_two_runs_one_person_apart_give_her_away(people, dither, seeds, least):
+    right = []
+    for seed in range(seeds):
+        table, totals = np.random.default_rng(seed).permutation(SURVEY)[:people], []
+        for absent in (0, 1):  # each run has a seed, and so a dither, of its own
+            more = {"seed": 2 * seed + absent, "transcript": "digest"}
+            result = blind_run(deal(table[absent:], 2), 1, dither, more).result
+            totals.append(result.samples * result.mean)
+        right.append(np.rint(totals[0] - totals[1]) == table[0])
+    print(f"{np.sum(right)} of {np.size(right)} answers")
+    assert np.mean(right) >= least
 
 
 def test_too_little_is_no_protection_and_the_audit_scores_the_undithered_truth():

@@ -18,6 +18,8 @@ Exact: TypeAlias = NDArray[Any]
 _SPREAD = math.sqrt(2 * math.pi * math.e)
 """A Gaussian of deviation d takes log₂(d × this) bits to write down as a whole number."""
 _EXTRA_BITS = 16
+_COARSE_BITS = 4
+"""Rounding at this many bits below the noise adds next to nothing to it."""
 _RELATED_ROWS = 40
 _SMALL = 45
 """Larger bases get a weaker reduction, which is several times as quick."""
@@ -154,8 +156,21 @@ def hidden_columns(mixtures: Floats, rank: int, noise: float) -> Floats | None:
     return whole if np.quantile(np.abs(left), 0.9) <= noise else None
 
 
-def factor(moments: Floats, *, signed: bool) -> Floats:
-    """Rows x with Σxxᵀ = moments, or as many of them as show. Each one found eases the rest."""
+def relations(rows: Floats, noise: Floats) -> Exact:
+    """All whole-number combinations of the rows, as a basis that starts with those nearest zero.
+
+    Each entry of row i is off by about noiseᵢ, so a true relation leaves only that noise.
+    """
+    # Over c columns the noise comes to √c times an entry's. The coefficients must weigh as much.
+    embedding = np.hstack([np.diag(noise) * math.sqrt(rows.shape[1]), rows])
+    return reduce(exact(embedding / noise.min() * 2.0**_COARSE_BITS))[1]
+
+
+def factor(moments: Floats, ones: Floats | None) -> Floats:
+    """Rows x with Σxxᵀ = moments, or as many of them as show. Each one found eases the rest.
+
+    Each has x·ones = 1. Without `ones`, their signs are arbitrary.
+    """
     found = np.zeros((0, len(moments)))
     while moments.any():
         null = kernel(exact(moments))
@@ -166,10 +181,11 @@ def factor(moments: Floats, *, signed: bool) -> Floats:
         whiten = axes[:, -rank:] / np.sqrt(values[-rank:])
         embedding = np.hstack([exact(whiten * 2.0**32), null.T * 2**64])
         short = reduce(embedding)[1][:rank].astype(np.float64)
-        short *= np.sign(short.sum(axis=1, keepdims=True) if signed else short[:, -1:])
+        signs = np.ones(rank) if ones is None else short @ ones
         # A record that occurs c times has squared length 1/c.
         copies = 1 / np.maximum(np.sum((short @ whiten) ** 2, axis=1), 1e-9)
-        real = (np.abs(copies - np.rint(copies)) < 1e-6) & (signed or short[:, -1] == 1)
+        real = (np.abs(copies - np.rint(copies)) < 1e-6) & (np.abs(signs) == 1)
+        short *= signs[:, None]
         new = np.repeat(short[real], np.rint(copies[real]).astype(int) % 2**10, axis=0)
         if not len(new):
             break

@@ -1,5 +1,6 @@
 """The step to which the others recorded their data, inferred from their sums and one's own data."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,9 @@ from eigenveil.data.pooled import dense
 from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.types import Chunked, Floats
 
+ROUNDING = 2e-16
+"""Of an entry of C·v − λv, relative to the top eigenvalue."""
+_BITS = 48
 _DECIMALS = 6
 _ROWS = 256
 _WIDEST = 2**16
@@ -64,6 +68,10 @@ class Grid:
         table[:, self.columns] = (whole + self.origin) * self.step
         return table
 
+    def nearest(self, table: Floats) -> Floats:
+        """Rows in the data's own units, rounded to the step."""
+        return self.records(np.rint(table[:, self.columns] / self.step) - self.origin)
+
     @property
     def axes(self) -> Floats:
         """The columns that vary, as unit vectors."""
@@ -76,6 +84,19 @@ class Grid:
         sums = None if self.sums is None else self.sums[chosen]
         columns, step, origin, unit, offset = (part[chosen] for part in parts)
         return Grid(columns, step, origin, unit, offset, sums, self.count, self.adjustment)
+
+
+def bits(view: View) -> float:
+    """About the most that one output can tell."""
+    return min(_BITS, -math.log2(view.setting.privacy.dither or ROUNDING))
+
+
+def rounding(view: View) -> float:
+    """About the least by which the run itself puts an entry of C·v − λv off."""
+    options, eigenvalues = view.setting.protocol, view.outputs.eigenvalues
+    assert eigenvalues is not None
+    relative = max(ROUNDING, options.tolerance / 100 * (options.name == "paper"))
+    return relative * float(eigenvalues[0])
 
 
 def own_rows(view: View) -> Floats:
@@ -136,7 +157,10 @@ def grids(view: View) -> list[Grid]:
     evidence, totals = own, None
     if (centred := baseline.others_sum(view)) is not None:
         totals = (centred[columns] / weight + count * mean).astype(np.float64)
-        error = 1e-14 * (view.outputs.count or 0) * (np.abs(fill) + np.abs(own).max(axis=0))
+        # A rare value rounds the sums too, though one's first rows may hold only zeros there.
+        largest = np.abs(own).max(axis=0)
+        largest = np.where(largest > 0, largest, np.median(largest))
+        error = 1e-14 * (view.outputs.count or 0) * (np.abs(fill) + largest)
         if np.isnan(decimal_steps(own, error)).all() and np.isnan(_own_steps(own, error)).all():
             own = own[:0]  # one's own data may be finer than the others'
         # Dither hides the step in the sums, so then one's own data must stand in for the others'.

@@ -9,22 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenveil.audit import baseline, lattices
+from eigenveil.audit import baseline
 from eigenveil.audit.algebra import DENSE_SIDE, Symmetric
-from eigenveil.audit.attacks.outputs.grid import Grid, grids
+from eigenveil.audit.attacks.outputs import span
+from eigenveil.audit.attacks.outputs.grid import ROUNDING, Grid, bits, grids, rounding
 from eigenveil.audit.lattices import Decoder, Problem
 from eigenveil.audit.view import NotApplicableError, UncheckedError, View, per_view
 from eigenveil.matrix.types import Floats
 
-ROUNDING = 2e-16
-"""Of an entry of C·v − λv, relative to the top eigenvalue."""
-_BITS = 48
-"""About the most that one output can tell."""
 _AT_ONCE = 78
 _CHEAP = 45
 """Past this many unknowns a reduction takes seconds, so only one level of noise is tried."""
 _LONGEST_ROW = 72
-_FEW_RECORDS = 12
 _SHORTFALL = 16
 """A search is still worth trying when the equations are this many bits short."""
 _STARTS = 6
@@ -51,6 +47,8 @@ class _Task:
 
 
 def exact_covariance(view: View) -> Symmetric:
+    if (records := span.from_outputs(view)) is not None:
+        return Symmetric.of_factor(grids(view)[0].adjustment.apply(records).T)
     grid, moments = exact_moments(view)
     return grid.matrix(moments)
 
@@ -63,13 +61,12 @@ def exact_moments(view: View) -> tuple[Grid, Floats]:
         raise NotApplicableError("the eigenvalues are withheld")
     k, released = len(candidates[0].columns), view.outputs.vectors.shape[1]
     if view.setting.shared_side > DENSE_SIDE:
-        bits = min(_BITS, -math.log2(view.setting.privacy.dither or ROUNDING))
-        given, needed = k * released * bits, k * min(k, 2 * candidates[0].count - 2)
+        given, needed = k * released * bits(view), k * min(k, 2 * candidates[0].count - 2)
         raise _out_of_reach(given, needed)
     tasks = [(grid, _task(view, grid)) for grid in candidates]
     for grid, task in tasks:
-        for search in (_few_records, _all_at_once, _row_by_row):
-            if (moments := search(task, grid)) is not None:
+        for search in (_all_at_once, _row_by_row):
+            if (moments := search(task)) is not None:
                 return grid, moments
     raise _out_of_reach(*_bits(*tasks[0]))
 
@@ -107,18 +104,17 @@ def _task(view: View, grid: Grid) -> _Task:
     covariance = (1 - doubtful) * covariance + np.diag(doubtful * np.diag(covariance) + 0.05)
     shape = covariance * math.sqrt(grid.count * (1 + grid.count / own))
 
-    assert outputs.eigenvalues is not None
-    weighted, products = grid.products(outputs.vectors, baseline.others_times_components(view))
+    images = baseline.others_times_components(view)
+    weighted, products = grid.products(outputs.vectors, images)
     guess = grid.moments(scatter)
     diagonal = np.diag(guess)
     exact = (
         view.setting.data.standardize is True and np.abs(diagonal - np.rint(diagonal)).max() < 1e-3
     )
-    options = view.setting.protocol
-    error = max(ROUNDING, options.tolerance / 100 * (options.name == "paper"))
-    dither = view.setting.privacy.dither
-    blur = dither * np.sqrt(2 * np.abs(np.diag(scatter)) / grid.count * outputs.eigenvalues[0])
-    noise = (error * outputs.eigenvalues[0] + blur) / grid.unit
+    # Dither moves both factors of Σ x·(x·v), each by about its share of the other.
+    dither, scores = view.setting.privacy.dither, outputs.vectors.T @ images
+    blur = dither * np.sqrt(2 * np.abs(np.diag(scatter)) / grid.count * np.abs(scores).max())
+    noise = (rounding(view) + blur) / grid.unit
     trace = grid.unit**2 / ((64 * ROUNDING + dither) * (outputs.total_variance or math.inf))
     return _Task(guess, shape, weighted, products, noise, bool(exact), None if exact else trace)
 
@@ -131,7 +127,7 @@ def _row_problem(task: _Task, unknown: np.ndarray) -> tuple[Problem, float]:
     return Problem(factor, task.weighted[unknown].T), float(task.noise[unknown[typical]])
 
 
-def _row_by_row(task: _Task, grid: Grid) -> Floats | None:
+def _row_by_row(task: _Task) -> Floats | None:
     """Each row that is found gives an entry of every other, and so makes the next one easier."""
     k = len(task.guess)
     first, least = _row_problem(task, np.arange(k))
@@ -178,7 +174,7 @@ def _likeliest_rows(task: _Task, moments: Floats, slack: float) -> list[tuple[in
     return sorted(candidates, key=lambda candidate: candidate[2])
 
 
-def _all_at_once(task: _Task, grid: Grid) -> Floats | None:
+def _all_at_once(task: _Task) -> Floats | None:
     """Symmetry halves the unknowns, which a small matrix can use from the start."""
     k = len(task.guess)
     i, j = np.triu_indices(k, int(task.exact_diagonal))
@@ -210,29 +206,4 @@ def _all_at_once(task: _Task, grid: Grid) -> Floats | None:
         known[i, j] = known[j, i] = found[0, 0]
         if distances[0, 0] < _CONVINCING * min(1, distances[0, 1]) and task.holds(known, noise):
             return known
-    return None
-
-
-def _few_records(task: _Task, grid: Grid) -> Floats | None:
-    """About their own mean, n records span n − 1 whole-number directions Z, and so do the products.
-
-    That leaves n·G − ΣqΣqᵀ = Z·M·Zᵀ for a small matrix M of whole numbers.
-    """
-    if grid.sums is None or not 1 < grid.count <= _FEW_RECORDS:
-        return None
-    n, sums = grid.count, np.outer(grid.sums, grid.sums)
-    products = (n * task.products - sums.astype(np.longdouble) @ task.weighted).astype(np.float64)
-    for slack in (16, 2**12, 2**24):
-        noise = slack * n * float(task.noise.max())
-        basis = lattices.hidden_columns(products, n - 1, noise)
-        if basis is None:
-            continue
-        mixing = np.linalg.lstsq(basis, products)[0]
-        zeros, flat = np.zeros((n - 1, n - 1)), np.full(n - 1, noise)
-        small = _Task(zeros, 4 * n * np.eye(n - 1), basis.T @ task.weighted, mixing, flat)
-        core = _all_at_once(small, grid)
-        if core is not None:
-            moments = np.rint((basis @ core @ basis.T + sums) / n)
-            if task.holds(moments, slack):
-                return np.asarray(moments)
     return None
