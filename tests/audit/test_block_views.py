@@ -189,7 +189,7 @@ def test_another_value_in_a_declared_place_is_found(monkeypatch):
 
     async def with_more(self, part):
         return await add_up(
-            self, part + np.eye(len(part)) * part.sum() ** 2 if part.ndim == 2 else part
+            self, part + np.eye(part.shape[1]) * part.sum() ** 2 if part.ndim == 3 else part
         )
 
     monkeypatch.setattr(arithmetic.Arithmetic, "add_up", with_more)
@@ -208,6 +208,7 @@ def test_the_latest_frozen_format_is_the_one_that_runs_write():
     assert max(formats.FORMATS) == FORMAT
     live = {
         "SCALAR": sums.SCALAR,
+        "SQUARES": sums.SQUARES,
         "NOISY": party.NOISY,
         "PAPER_FRACTION": paper.FRACTION,
         "SCALE_BITS": paper.SCALE_BITS,

@@ -18,7 +18,8 @@ SURVEY = load("survey")
 BLIND = {"seed": 1, "protocol.name": "blind", "protocol.arbitrator_learns": "nothing"}
 SHORT = BLIND | {"protocol.squarings": 4}
 SMALL = np.split(with_spectrum([100, 9, 5, 3], 40) + 1, [10, 39])
-WIDE = np.split(np.random.default_rng(0).normal(size=(9, 12)) * np.geomspace(30, 1, 12), [3, 8])
+RARE = np.random.default_rng(0).binomial(2, np.geomspace(0.5, 0.02, 60), (40, 60)).astype(float)
+WIDE = np.split(RARE, [8, 39])
 LONG = pytest.mark.exhaustive
 
 
@@ -52,16 +53,19 @@ def test_the_deals_differ_but_not_in_any_declared_output(split, observer):
 
 
 @pytest.mark.usefixtures("short_fitting")
-@pytest.mark.parametrize(
-    ("tables", "broken"),
-    [(SMALL, {"add_up": False}), (WIDE, {"statistics": False})],
-    ids=["statistics", "add_up"],
-)
-def test_each_kind_of_bare_sum_loses(monkeypatch, tables, broken):
-    broken_sums.bare(monkeypatch, **broken)
-    result = eigenveil.play_game(tables, "p1", SHORT, trials=12, redeal=True)
+def test_a_short_game_against_bare_sums_is_won(monkeypatch):
+    broken_sums.bare(monkeypatch, add_up=False)
+    result = eigenveil.play_game(SMALL, "p1", SHORT, trials=12, redeal=True)
     assert result.accuracy >= 0.9
     assert "the view tells more than the declared outputs" in result.sentence
+
+
+@LONG
+def test_the_last_bits_of_add_up_alone_give_the_deal_away(monkeypatch):
+    """Its terms have a random factor, so no value differs between the worlds but in its zeros."""
+    broken_sums.bare(monkeypatch, statistics=False)
+    result = eigenveil.play_game(WIDE, "p1", SHORT, trials=40, redeal=True)
+    assert result.accuracy >= 0.95
 
 
 @pytest.mark.usefixtures("short_fitting")

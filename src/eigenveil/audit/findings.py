@@ -87,6 +87,16 @@ class Anomaly:
 
 
 @dataclass(frozen=True)
+class LowBits:
+    """For some sums, by their number in the view: entries whose bits below a place were read."""
+
+    places: dict[int, dict[int, int]]
+    bits: int
+    first: str
+    """The kind of the first such sum."""
+
+
+@dataclass(frozen=True)
 class Groups:
     """A label for each row of a feature split: the same where the others' values are the same."""
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from eigenveil.audit.findings import DEPARTED, Anomaly, Finding, Groups, Sighting
+from eigenveil.audit.findings import DEPARTED, Anomaly, Finding, Groups, LowBits, Sighting
 from eigenveil.audit.view import View
 from eigenveil.text import listed, people
 
@@ -94,6 +94,8 @@ def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
         return f"{finding.recovered:,} {noun}{'s' * (finding.recovered != 1)}{grouped}"
     if isinstance(estimate, Anomaly):
         return "not declared" if estimate.kind == "revealed" else "not uniform"
+    if isinstance(estimate, LowBits):
+        return f"{estimate.bits:,} bits read"
     if isinstance(estimate, Sighting) and finding.secret == "contributions":
         return "not covered"
     if finding.secret in ("decoys", "membership"):
@@ -136,6 +138,11 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
         return (
             f"{who} saw an opening that is not uniform (round {estimate.round}, {estimate.test}), "
             f"and read the value under it {_closeness(secret, error)}."
+        )
+    if isinstance(estimate, LowBits) and verdict == "leaked":
+        return (
+            f"{who} read {estimate.bits:,} bits of the smaller parties' own parts from the last "
+            f"bits of the secure sums, first from {estimate.first!r}. They show who holds what."
         )
     if verdict == "implied" and baseline <= _PLAIN:
         return f"The declared outputs already give {who} {what}."

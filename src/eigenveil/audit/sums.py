@@ -1,6 +1,7 @@
 """Each secure sum in a party's view as exact integers: its own part, and the total."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from eigenveil.audit.attacks.plaintexts import actor_reader, private_key
 from eigenveil.audit.formats import Format
 from eigenveil.audit.view import View
 from eigenveil.crypto.ring import Ring
+from eigenveil.errors import MalformedError
 from eigenveil.transcript.events import Event
 
 _REVEALS = 12
@@ -49,20 +51,23 @@ def own_sums(view: View, party: str, format: Format) -> Iterator[Sum]:
 
 def _decrypted_again(view: View, party: str, format: Format) -> Iterator[Sum]:
     """Older transcripts round each total, but hold the message and the key. Parts were floats."""
+    heads = {(event.event, event.kind) for event in view.heads(party)}
     kinds = {
-        event.kind.removesuffix("_part")
-        for event in view.heads(party)
-        if event.event == "sent" and event.kind.endswith("_part") and event.count
+        kind
+        for event, kind in heads
+        if event == "decrypted"
+        and heads >= {("received", kind), ("sent", f"{kind}_part"), ("secret", f"{kind}_part")}
     }
     # These parts were whole numbers, or were in other units.
     kinds = {k for k in kinds - {"count", "present", "sum", "norm"} if not k.startswith("noisy_")}
     read, part = actor_reader(view, party, format), []
     for event in view.events(party, kind=kinds | {f"{kind}_part" for kind in kinds}):
         layout = formats.SQUARES if event.kind.startswith("squares") else formats.SCALAR
-        if event.event == "secret":
+        if event.event == "secret" and event.kind not in kinds:
             part = layout.encode(event.values)
         elif event.event == "received" and event.count == len(part):
-            yield Sum(event, part, read(event, layout), layout.fraction)
+            with suppress(MalformedError):  # a plug-in's own message
+                yield Sum(event, part, read(event, layout), layout.fraction)
 
 
 def _unpadded_again(view: View, party: str, format: Format) -> Iterator[Sum]:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Literal
 
 import msgspec
@@ -104,7 +105,7 @@ def describe(
 def _exact_sums(view: View) -> Iterator[tuple[Feature, Floats]]:
     """What the others put into each secure sum, in pieces that a float holds to the last bit."""
     numbers: Counter[str] = Counter()
-    for each, others in others_sums(view):
+    for each, others in filter(itemgetter(1), others_sums(view)):
         actor, kind = view.parties[0], each.event.kind
         stream, start = (actor, "decrypted", kind, None), Place.of(actor, each.event, "")
         numbers[kind] += 1
@@ -112,6 +113,8 @@ def _exact_sums(view: View) -> Iterator[tuple[Feature, Floats]]:
         words, zeros = np.frombuffer(data, "<u4"), np.array(list(map(trailing_zeros, others)))
         yield Feature("bits", stream, "", numbers[kind], start), words.astype(np.float64)
         yield Feature("zeros", stream, "", numbers[kind], start), zeros.astype(np.float64)
+        # A random factor on all the entries would hide how they differ from each other.
+        yield Feature("zeros", stream, "centred", numbers[kind], start), zeros - zeros.mean()
 
 
 class _History:

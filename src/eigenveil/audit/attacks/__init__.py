@@ -4,8 +4,8 @@ Against the paper's protocol they chain: `rounds` reads the vectors, `decoys` st
 ones, `scales` recovers r, and `products` removes the observers' own terms and the pads. That
 leaves exact products with the others' matrix for `covariance`, `eigenpairs` and `subspaces`.
 Against the blind protocol, `openings` and `unmasking` look for a cover that fails, and `reveals`
-for anything in the clear that is not declared. The attacks in `outputs` need no message, and so
-suit any protocol.
+for anything in the clear that is not declared. `low_bits` reads any protocol's secure sums. The
+attacks in `outputs` need no message, and so suit any protocol too.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from eigenveil.audit.attacks import (
     decoys,
     departure,
     eigenpairs,
+    low_bits,
     noisy_sums,
     openings,
     plaintexts,
@@ -86,6 +87,8 @@ _ON_THE_RESULT = (
 ATTACKS = (
     Attack("subtract own term", "contributions", products.subtract_own_term, _PAPER),
     Attack("read the messages", "contributions", plaintexts.read_parts),
+    Attack("low bits", "contributions", low_bits.smaller_parts),
+    Attack("low bits", "records", low_bits.single_record),
     Attack("uniformity", "contributions", openings.uniformity, _BLIND),
     Attack("reuse", "contributions", openings.reuse, _BLIND),
     Attack("correlation with own block", "contributions", openings.correlation, _BLIND),

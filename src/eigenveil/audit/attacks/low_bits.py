@@ -4,11 +4,10 @@ A part that is a float64 has 53 bits and then ends in zeros. Of N others, the la
 least 1/N of their total. So whatever the total has below that part's last bit belongs to the rest.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from eigenveil.audit.attacks.outputs.grid import own_rows
+from eigenveil.audit.findings import LowBits
 from eigenveil.audit.formats import SQUARES
 from eigenveil.audit.sums import others_sums, trailing_zeros
 from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
@@ -20,16 +19,6 @@ _BARE = 12
 _EXACT = ("count", "present", "sum", "bound")
 """These are declared to their last bit."""
 _MOST_CHOICES = 64
-
-
-@dataclass(frozen=True)
-class LowBits:
-    """For some sums, by their number in the view: entries whose bits below a place were read."""
-
-    places: dict[int, dict[int, int]]
-    bits: int
-    first: str
-    """The kind of the first such sum."""
 
 
 def _edge(view: View, total: int) -> int:
@@ -48,7 +37,7 @@ def _bare_sums(view: View) -> dict[int, tuple[str, list[int]]]:
     for number, (each, others) in enumerate(others_sums(view)):
         zeros = [trailing_zeros(total) for total in others if total]
         if each.event.kind not in _EXACT and zeros and np.median(zeros) >= _BARE:
-            bare[number] = each.event.kind, others
+            bare[number] = each.event.kind.replace("revealed", "add_up"), others
     return bare
 
 

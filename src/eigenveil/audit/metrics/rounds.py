@@ -7,9 +7,8 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.algebra import outside, span
-from eigenveil.audit.attacks.low_bits import LowBits
 from eigenveil.audit.attacks.openings import as_seen
-from eigenveil.audit.findings import Anomaly, Term
+from eigenveil.audit.findings import Anomaly, LowBits, Term
 from eigenveil.audit.formats import SCALE_BITS
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.sums import own_sums
