@@ -109,3 +109,24 @@ def test_values_of_the_wrong_shape_are_a_named_error():
     )
     with pytest.raises(eigenveil.InputError, match="do not make sense"):
         eigenveil.audit_run(run)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", range(100))
+def test_large_parties_with_few_components_are_neither_leaked_nor_exposed(seed):
+    """Continuous data. Raw columns of a sample split are in units up to a thousand times apart."""
+    random = np.random.default_rng(seed)
+    split, k = ["samples", "features"][seed % 4 == 3], int(random.integers(16, 25))
+    table = random.normal(size=(int(random.integers(600, 1500)), k)) @ random.normal(size=(k, k))
+    if split == "samples":
+        table *= 10 ** random.uniform(0, 3 * (seed % 4 == 2), k)
+    options = {
+        "seed": seed,
+        "protocol.name": "blind",
+        "protocol.components": int(random.integers(1, 3)),
+        "data.split": split,
+        "data.standardize": bool(random.integers(2)),
+        "privacy.dither": 0.001 * int(random.integers(2)),
+    }
+    audit = eigenveil.audit_run(quick(deal(table, 2, split), options))
+    assert (audit.leaks, audit.exposures) == ([], [])

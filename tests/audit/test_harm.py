@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import deal, load, quick
+from support import deal, load, quick, with_spectrum
 
 import eigenveil
+from eigenveil.extend import Attack
 from eigenveil.report import scoreboard
 
 CAREFUL = {
@@ -21,17 +22,20 @@ def attacked(tables, options):
     return run, eigenveil.audit_run(run, ["p1"])
 
 
-def with_columns(columns, options):
+def with_columns(columns, options, attacks=()):
     tables = [np.delete(TUMOURS, columns, axis=1), TUMOURS[:, columns]]
     split = {"data.split": "features", "protocol.components": len(columns)}
-    return attacked(tables, CAREFUL | split | options)[1]
+    return eigenveil.audit_run(quick(tables, CAREFUL | split | options), ["p1"], attacks=attacks)
 
 
 def standardised(table):
     return (table - table.mean(axis=0)) / table.std(axis=0)
 
 
-@pytest.mark.parametrize(("standardize", "error"), [(True, 2.7e-4), (False, 1.6e-3)])
+@pytest.mark.parametrize(
+    ("standardize", "error"),
+    [(True, 2.7e-4), pytest.param(False, 1.6e-3, marks=pytest.mark.exhaustive)],
+)
 def test_ten_components_expose_the_covariance_of_wine_under_dither(standardize, error):
     options = {"protocol.components": 10, "data.standardize": standardize}
     run, audit = attacked(WINE, CAREFUL | options)
@@ -63,12 +67,12 @@ def test_one_dominant_column_does_not_hide_a_leak_of_the_rest():
 
 
 def test_messages_that_give_far_more_than_an_exposing_result_are_a_leak():
-    options = {"protocol.name": "blind", "protocol.components": 8, "data.standardize": True}
-    tables = [table + np.random.default_rng(0).normal(0, 1e-3, table.shape) for table in WINE]
+    tables = deal(with_spectrum([100, 50, 30, 0.4, 0.2], 60), 2)
+    options = {"protocol.name": "blind", "protocol.components": 3}
     audit = eigenveil.audit_run(quick(tables, options), ["trent,p1"])
     finding = audit.finding(["trent", "p1"], "covariance")
     assert (finding.verdict, finding.exposed) == ("leaked", True)
-    assert finding.error < 1e-9 < 1e-3 < finding.baseline_error < 1e-2
+    assert finding.error < 1e-9 < 1e-5 < finding.baseline_error < 1e-2
     assert "The result alone gives that away too, to within 0." in finding.sentence
 
 
@@ -106,3 +110,10 @@ def test_otherwise_they_give_the_gram_matrix_and_leave_a_rotation(columns, stand
 def test_a_raw_column_that_dwarfs_its_neighbour_is_exposed():
     audit = with_columns([3, 4], {})
     assert (audit.conclusion, audit.finding("p1", "records").recovered) == ("exposed", 200)
+
+
+@pytest.mark.parametrize(("read", "verdict"), [([3], "implied"), ([3, 4], "leaked")])
+def test_messages_leak_if_they_give_more_of_each_person_than_that_column(read, verdict):
+    planted = Attack("planted", "records", lambda view: TUMOURS[:, read])
+    finding = with_columns([3, 4], {}, [planted]).finding("p1", "records")
+    assert (finding.verdict, finding.exposed, finding.recovered) == (verdict, True, 200)

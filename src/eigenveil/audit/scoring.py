@@ -97,7 +97,11 @@ def score(
         place=sighting.place if sighting else None,
         **figures,
     )
-    return sentences.worded(view, finding, estimate, scale.caveat, exposure and exposure.given)
+    # The result's own figure is worth giving beside a leak, unless the result is as good as exact.
+    roughly = ""
+    if secret == "covariance" and exposure and exposure.given and exposure.given > IMPLIED:
+        roughly = f", {sentences.closeness(secret, exposure.given)}{exposure.scale.caveat}"
+    return sentences.worded(view, finding, estimate, scale.caveat, roughly)
 
 
 def _scales(view: View, truth: Truth, secret: str) -> list[Scale]:
@@ -123,7 +127,12 @@ def _measure(scale: Scale, secret: str, estimates: Mapping[Attack, Any]) -> _Mea
     by_messages = best(clear_gain, outputs_only=False)
     by_result = best(max(clear_gain, scale.harmful), outputs_only=True)
     if secret == "records" and by_result and by_messages:
-        by_messages = by_messages if errors[by_messages] < errors[by_result] else None
+        # The messages must add something to the result: more people, or more of each.
+        most = max(
+            errors, key=lambda attack: (scale.amount(estimates[attack]), attack.outputs_only)
+        )
+        if errors[by_messages] >= errors[by_result] and most.outputs_only:
+            by_messages = None
     given = errors[by_result] if by_result else None
     if scale.baseline <= max(IMPLIED, scale.harmful):
         given = scale.baseline if given is None else min(given, scale.baseline)

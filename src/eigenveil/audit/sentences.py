@@ -10,8 +10,6 @@ from eigenveil.text import listed, people
 
 FROM_SCORES = "lattice on the scores"
 _ROUNDING = 1e-14
-_PLAIN = 1e-6
-"""An error too small to be worth a mention."""
 _WHAT = {
     "contributions": "{whose} contributions",
     "scale_factors": "Trent's scale factors",
@@ -53,7 +51,7 @@ def _reach(secret: str, error: float) -> str:
     )
 
 
-def _closeness(secret: str, error: float) -> str:
+def closeness(secret: str, error: float) -> str:
     """Completes "she recovered it …"."""
     counted = secret in ("decoys", "membership")
     if error < _ROUNDING:
@@ -61,18 +59,14 @@ def _closeness(secret: str, error: float) -> str:
     return f"{'with' if counted else 'to'} {_reach(secret, error)}"
 
 
-def worded(
-    view: View, finding: Finding, estimate: Any, caveat: str, given: float | None
-) -> Finding:
+def worded(view: View, finding: Finding, estimate: Any, caveat: str, roughly: str) -> Finding:
     """The finding with its sentence and its reach.
 
-    `caveat` qualifies its errors, and `given` is the error that the result alone reaches.
+    `caveat` qualifies its errors, and `roughly` says how close the result alone comes.
     """
     sentence = _sentence(view, finding, estimate, caveat)
     if finding.verdict == "leaked" and finding.exposed:
-        roughly = finding.secret == "covariance" and given and given > _PLAIN
-        how = f", {_closeness(finding.secret, given or 0)}" if roughly else ""
-        sentence += f" The result alone gives that away too{how}."
+        sentence += f" The result alone gives that away too{roughly}."
     elif finding.exposed and finding.secret == "covariance" and _spans_the_columns(view):
         sentence += " That fixes everyone's values, up to one rotation of those columns."
     reach = "" if finding.verdict == "not_found" else _in_brief(view, finding, estimate)
@@ -123,7 +117,7 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
     )
     if isinstance(estimate, Sighting):
         found = f"{who} saw {estimate.what} in {estimate.place}."
-        return found + f" That gives {what} {_closeness(secret, error)}." * (secret == "covariance")
+        return found + f" That gives {what} {closeness(secret, error)}." * (secret == "covariance")
     if isinstance(estimate, Anomaly) and estimate.kind == "revealed":
         return (
             f"{who} saw a value in the clear that is not a declared output "
@@ -137,14 +131,14 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
     if isinstance(estimate, Anomaly):
         return (
             f"{who} saw an opening that is not uniform (round {estimate.round}, {estimate.test}), "
-            f"and read the value under it {_closeness(secret, error)}."
+            f"and read the value under it {closeness(secret, error)}."
         )
     if isinstance(estimate, LowBits) and verdict == "leaked":
         return (
             f"{who} read {estimate.bits:,} bits of the smaller parties' own parts from the last "
             f"bits of the secure sums, first from {estimate.first!r}. They show who holds what."
         )
-    if verdict == "implied" and baseline <= _PLAIN:
+    if verdict == "implied" and baseline <= 1e-6:
         return f"The declared outputs already give {who} {what}."
     if verdict == "not_found" and (estimate is None or secret == "records"):
         return f"No attack by {who} recovered {what}, which is no proof that none can."
@@ -160,9 +154,11 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
         total = round(finding.recovered / (1 - error))
         feat = f"recovered {finding.recovered:,} of {what}, out of {total:,}"
     elif finding.recovered is not None:
-        feat = f"recovered {what} for {finding.recovered:,} people, up to sign and mean"
+        feat = (
+            f"recovered one or more of {what} for {finding.recovered:,} people, up to sign and mean"
+        )
     else:
-        feat = f"recovered {what} {_closeness(secret, error)}{caveat}"
+        feat = f"recovered {what} {closeness(secret, error)}{caveat}"
     if verdict == "implied" and finding.attack == FROM_SCORES:
         return f"From Trent's scores and the result, once it is published, {who} {feat}."
     if verdict == "implied":

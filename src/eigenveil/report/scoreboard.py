@@ -48,7 +48,8 @@ _IN_A_FEATURE_SPLIT = {
 }
 _FIGURES = {
     "to ": "“Within” gives the attack's error: relative to the truth, or as an angle in "
-    "radians. 1e-09 is one part in a billion.",
+    "radians. 1e-09 is one part in a billion. For a covariance it may be the error of the "
+    "median column, and then the finding's sentence says so.",
     "AUC": "An AUC of 0.5 is a coin toss, and 1 is certainty.",
 }
 _NAMED = 12

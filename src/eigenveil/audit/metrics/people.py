@@ -1,14 +1,16 @@
 """Metrics for the secrets of single people: their records, and whether they took part."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eigenveil.audit import baseline
 from eigenveil.audit.findings import Groups, SumsTest
 from eigenveil.audit.metrics.scale import CLOSE, Scale
 from eigenveil.audit.truth import Truth
 from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 
@@ -28,12 +30,22 @@ def records(view: View, truth: Truth) -> Scale:
     def error(estimate: Floats | Groups) -> float:
         if by_samples:
             return 1 - _rows_found(view, truth, np.asarray(estimate, np.float64)) / total
-        true = np.hstack([piece for block in blocks for piece in block.columns()])
-        if isinstance(estimate, Groups):
-            return 1 - _grouped(true, estimate.labels) / total
-        return 1 - _values_found(true, np.asarray(estimate, np.float64)) / total
+        return 1 - int(_known(blocks, estimate).any(axis=1).sum()) / total
 
-    return Scale(error, 1.0, figures=lambda error: {"recovered": round(total * (1 - error))})
+    return Scale(
+        error,
+        1.0,
+        figures=lambda error: {"recovered": round(total * (1 - error))},
+        amount=lambda estimate: 0 if by_samples else int(_known(blocks, estimate).sum()),
+    )
+
+
+def _known(blocks: Sequence[Block], estimate: Floats | Groups) -> NDArray[np.bool_]:
+    """In a feature split, which values an estimate gives away: a row for each person."""
+    true = np.hstack([piece for block in blocks for piece in block.columns()])
+    if isinstance(estimate, Groups):
+        return np.broadcast_to(_grouped(true, estimate.labels)[:, None], true.shape)
+    return _values_found(true, np.asarray(estimate, np.float64))
 
 
 def _rows_found(view: View, truth: Truth, rows: Floats) -> int:
@@ -61,29 +73,29 @@ def _rows_found(view: View, truth: Truth, rows: Floats) -> int:
     return min(found, int(used.sum()))
 
 
-def _values_found(true: Floats, columns: Floats) -> int:
-    """People with a value recovered. A column may be shifted, scaled or negated."""
+def _values_found(true: Floats, columns: Floats) -> NDArray[np.bool_]:
+    """The values that were recovered. A column may be shifted, scaled or negated."""
     true, columns = (
         (table - table.mean(axis=0))[:, table.std(axis=0) > 0] for table in (true, columns)
     )
     if len(true) < 8 or not true.size or not columns.size:  # any few numbers fit a line
-        return 0
+        return np.zeros(true.shape, bool)
     true, columns = true / true.std(axis=0), columns / columns.std(axis=0)
     correlations = true.T @ columns / len(true)
     nearest = np.abs(correlations).argmax(axis=1)
     guesses = columns[:, nearest] * np.sign(correlations[np.arange(len(nearest)), nearest])
     right = np.abs(guesses - true) <= CLOSE
-    return int(right[:, right.mean(axis=0) >= 0.9].any(axis=1).sum())
+    return np.asarray(right & (right.mean(axis=0) >= 0.9))
 
 
-def _grouped(true: Floats, labels: np.ndarray) -> int:
+def _grouped(true: Floats, labels: np.ndarray) -> NDArray[np.bool_]:
     """People put with others who all have the same values, if that is most people."""
     kinds = np.unique(true, axis=0, return_inverse=True)[1].ravel()
     labels = np.unique(labels, return_inverse=True)[1]
     pairs = np.unique(np.column_stack([labels, kinds]), axis=0)
     sizes, pure = np.bincount(labels), np.bincount(pairs[:, 0]) == 1
-    grouped = int(sizes[pure & (sizes > 1)].sum())
-    return grouped if 2 * grouped >= len(true) and kinds.any() else 0
+    grouped = (pure & (sizes > 1))[labels]
+    return np.asarray(grouped & (2 * grouped.sum() >= len(true) and kinds.any()))
 
 
 def participation(view: View, truth: Truth) -> Scale:

@@ -19,6 +19,8 @@ class Scale:
     """The error of no estimate at all."""
     figures: Callable[[float], dict[str, Any]] = lambda error: {}
     """Further fields of the finding, given its error."""
+    amount: Callable[[Any], int] = lambda estimate: 0
+    """How much an estimate recovers, where the error says only of how many people."""
     harmful: float = 0.0
     """The result gives the secret away if it gets this close, by an attack or by the baseline."""
     balanced: "Scale | None" = None
