@@ -185,14 +185,14 @@ def test_slices_of_the_basis_with_no_cover_are_found(monkeypatch):
 
 
 def test_another_value_in_a_declared_place_is_found(monkeypatch):
-    add_up = arithmetic.Arithmetic.add_up
+    add_up = Shares.add_up
 
     async def with_more(self, part):
         return await add_up(
             self, part + np.eye(part.shape[1]) * part.sum() ** 2 if part.ndim == 3 else part
         )
 
-    monkeypatch.setattr(arithmetic.Arithmetic, "add_up", with_more)
+    monkeypatch.setattr(Shares, "add_up", with_more)
     finding = contributions(block_run(WHOLE))
     assert finding.verdict == "leaked"
     assert "does not agree with the released eigenvalues" in finding.sentence
