@@ -13,6 +13,7 @@ from eigenveil.game import likelihood
 from eigenveil.game.bounds import fit_rule, lower_bound
 from eigenveil.game.neighbours import Neighbours
 from eigenveil.protocols.noisy import budget, party, queries
+from eigenveil.protocols.noisy.steps import schedule
 from eigenveil.simulation.plan import make_plan
 from eigenveil.simulation.simulate import simulate
 
@@ -53,15 +54,15 @@ def no_clipping(patch):
     def whole(query, rows):  # 2²⁷ is 4,096 radii, and only keeps the sums within 64 bits
         return np.rint((rows - query._mean) * query.gain).clip(-(2**27), 2**27)
 
-    patch.setattr(queries.Moments, "whole", whole)
+    patch.setattr(queries._Shortened, "whole", whole)
 
 
 def an_exact_mean(patch):
     noisy = party._Sums._noisy_part
 
-    def part(sums, query):
-        exact = query.kind == "noisy_sum"
-        return sum(map(query.part, sums.rows())).tolist() if exact else noisy(sums, query)
+    def part(sums, step):
+        exact = step.query.kind == "noisy_sum"
+        return sum(map(step.query.part, sums.rows())).tolist() if exact else noisy(sums, step)
 
     patch.setattr(party._Sums, "_noisy_part", part)
 
@@ -122,23 +123,32 @@ def test_an_exact_result_has_no_such_guarantee(play, settings, trials):
     "settings", [{}, {"data.center": False, "data.standardize": True, "data.missing": "mean"}]
 )
 def test_without_noise_the_scores_show_most_of_the_sensitivity(monkeypatch, observers, settings):
-    """All else cancels, so the worlds lie at ± half the squared move, as a share of the most."""
+    """All else cancels, so a score is ± its sum's budget, times the share of Δ² that it moved."""
+    steps, total = [], party._Sums.total
+    monkeypatch.setattr(party._Sums, "total", lambda sums, s: steps.append(s) or total(sums, s))
     monkeypatch.setattr(party, "discrete_gaussian", lambda random, s, n: np.zeros(n, int))
+    settings = settings | {"privacy.bounds": [-40, 50], "privacy.epsilon": 4}
     worlds = Neighbours(make_plan(THREE, NOISY | settings), observers)
-    runs = [trio.run(simulate, worlds.plan(world, 1)) for world in (0, 1)]
-    for sign, run in zip((-2, 2), runs, strict=True):
-        view = open_view(run, observers)
-        totals, _, moments = sign * likelihood.scores(view, "bob", worlds.records, worlds.known)
-        assert 0.25 <= totals <= 1
-        assert 0.9 < moments <= 1
+    senders = 2 if observers == ["alice"] else 1
+    for world, sign in enumerate((-senders, senders)):
+        steps.clear()
+        view = open_view(trio.run(simulate, worlds.plan(world, 1)), observers)
+        whole, *each = sign * likelihood.scores(view, "bob", worlds.records, worlds.known)
+        scores = dict(zip(schedule(view.setting), each, strict=True))
+        moved = {step.query.kind: scores[step.query.kind] / step.rho for step in steps}
+        assert 0.25 <= moved["noisy_sum"] <= 1
+        assert 0.4 < moved["noisy_offsets_1"] <= 1  # a right angle gives a half
+        assert 0.9 < moved["noisy_moments"] <= 1
+        assert all(0 <= share <= 1 for share in moved.values())
+        assert 0.7 < whole / budget.rho_of(4, 1e-6) <= 1
 
 
 def test_trent_with_a_party_is_rid_of_everyone_elses_noise(monkeypatch):
     noisy = party._Sums._noisy_part
 
-    def part(sums, query):
+    def part(sums, step):
         exact = sums.sums.endpoint.name == "bob"
-        return sum(map(query.part, sums.rows())).tolist() if exact else noisy(sums, query)
+        return sum(map(step.query.part, sums.rows())).tolist() if exact else noisy(sums, step)
 
     monkeypatch.setattr(party._Sums, "_noisy_part", part)
     worlds = Neighbours(make_plan(THREE, NOISY), ["alice"])
@@ -146,9 +156,9 @@ def test_trent_with_a_party_is_rid_of_everyone_elses_noise(monkeypatch):
 
     def totals(*observers):
         views = (open_view(run, observers) for run in runs)
-        return [likelihood.scores(view, "bob", worlds.records, worlds.known)[0] for view in views]
+        return [likelihood.scores(view, "bob", worlds.records, worlds.known)[1] for view in views]
 
-    assert np.ptp(totals("alice")) > 1
+    assert np.ptp(totals("alice")) > totals("trent", "alice")[0]
     assert np.ptp(totals("trent", "alice")) == 0 < totals("trent", "alice")[0]
     assert totals("trent") == [0] * 4
 

@@ -37,7 +37,12 @@ def median_share(table, parties, epsilon, bounds, seeds=21, **settings):
 @SEEDS
 @pytest.mark.parametrize(
     ("name", "bounds", "epsilon", "least"),
-    [("survey", (1, 6), 1, 0.85), ("survey", (1, 6), 4, 0.98), ("digits", (0, 16), 4, 0.97)],
+    [
+        ("survey", (1, 6), 1, 0.936),
+        ("survey", (0, 100), 1, 0.9),
+        ("survey", (1, 6), 4, 0.98),
+        ("digits", (0, 16), 4, 0.97),
+    ],
 )
 def test_accuracy_with_three_parties_who_each_add_all_the_noise(
     name, bounds, epsilon, least, seeds

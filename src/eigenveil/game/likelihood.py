@@ -1,10 +1,11 @@
-"""The best test of a noisy sum, for an attacker who knows every record but one.
+"""The best test of the noisy sums, for an attacker who knows every record but one.
 
-She works out what the sum would be in each world without its noise. Under Gaussian noise, the
-logarithm of the likelihood ratio is then a linear score of all of the sum's entries at once.
+She works out what each sum would be in each world without its noise. Under Gaussian noise, the
+logarithm of the likelihood ratio is then a linear score of all of the sum's entries at once. The
+sums' noise is independent, so the best test of a whole run adds their scores.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -14,10 +15,8 @@ from eigenveil.audit.view import View
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.noisy.party import NOISY
-from eigenveil.protocols.noisy.queries import Box, Distances, Moments, Query, Totals
+from eigenveil.protocols.noisy.steps import Steps, schedule
 from eigenveil.scenario import TRENT
-
-_KINDS = (Totals.kind, Distances.kind, Moments.kind)
 
 
 def singles_out(view: View) -> bool:
@@ -26,55 +25,42 @@ def singles_out(view: View) -> bool:
 
 
 def scores(view: View, target: str, records: Floats, known: Mapping[str, Floats]) -> Floats:
-    """One for each sum: a fixed multiple of the log-ratio for world 1, or 0 if it is unread."""
-    found = dict.fromkeys(_KINDS, 0.0)
-    if view.setting.bounds:
-        senders, sums = _sums(view, target)
-        low, high = np.array(view.setting.bounds).T
-        box = Box(low, high, equal_ranges=bool(view.setting.data.standardize))
-        rest = box.inside(np.vstack([known[name] for name in senders]))
-        for query in _queries(view, box):
-            if query.kind in sums:
-                a, b = (query.part(box.inside(row[None])).astype(np.float64) for row in records)
-                residue = sums[query.kind] - query.part(rest) - (a + b) / 2
-                direction = query.weights(len(a)) * (b - a) / float(query.squared_sensitivity)
-                found[query.kind] = float(residue @ direction)
-    return np.array(list(found.values()))
+    """The log-ratio for world 1 from the whole run, and then from each sum in the schedule.
+
+    A sum that is unread or unused scores 0. The single sums show a flaw that lies in one of them.
+    """
+    if not view.setting.bounds:
+        return np.zeros(0)
+    found = dict.fromkeys(schedule(view.setting), 0.0)
+    # The totals say what each later sum was asked for, just as they told the parties.
+    steps = Steps(view.setting, 1 + sum(map(len, known.values())))
+    senders = (target,) if singles_out(view) or not view.parties else view.others
+    rest = steps.box.inside(np.vstack([known[name] for name in senders]))
+    with suppress(MalformedError):  # the pads are still on
+        while not steps.statistics:
+            query, variance = steps.next.query, len(senders) * float(steps.next.deviation()) ** 2
+            total, theirs = _read(view, query.kind, senders)
+            a, b = (query.part(steps.box.inside(row[None])).astype(np.float64) for row in records)
+            residue = theirs - query.part(rest) - (a + b) / 2
+            found[query.kind] = float(residue @ (query.weights(len(a)) * (b - a))) / variance
+            steps.answer(total)
+    return np.array([sum(found.values()), *found.values()])
 
 
-def _sums(view: View, target: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
-    """The fewest parties, the target among them, whose noisy sums can be read, and those sums."""
-    parts, sums = tuple(f"{kind}_part" for kind in _KINDS), {}
+def _read(view: View, kind: str, senders: Sequence[str]) -> tuple[Floats, Floats]:
+    """A sum's noisy total, and the senders' part of it."""
     if singles_out(view) or not view.parties:
-        for event in view.events(TRENT, "received", parts) if view.has_trent else ():
-            if event.peer == target:
-                with suppress(MalformedError):
-                    values = np.array(reader(view)(event, NOISY), np.float64)
-                    sums[event.kind.removesuffix("_part")] = values
-        return (target,), sums
-    for event in view.events(view.parties[0], "decrypted", _KINDS):
-        sums[event.kind] = np.array(event.values, np.float64)
-    for party in view.parties:  # each knows its own part, noise included
-        for event in view.events(party, "secret", parts):
-            sums[event.kind.removesuffix("_part")] -= event.values
-    return view.others, sums
+        parts = dict(_parts_at_trent(view, kind))
+        if not parts:
+            raise MalformedError("the observers hold no part of the sum")
+        total = sum(parts.values(), np.zeros(1))
+        return total, sum((parts[name] for name in senders), np.zeros(1))
+    total = np.array(view.first(view.parties[0], "decrypted", kind), np.float64)
+    # Each party knows its own part, noise included.
+    own = [view.first(party, "secret", f"{kind}_part") for party in view.parties]
+    return total, total - np.sum(own, axis=0)
 
 
-def _queries(view: View, box: Box) -> Iterator[Query]:
-    """The later queries depend on the run's mean and radius, which a party's outputs give."""
-    yield Totals(box)
-    if not view.parties:
-        return
-    events = view.events(view.parties[0], kind=("statistics", "matrix", Moments.kind))
-    seen = {event.kind: event.values for event in events if not event.peer}
-    centre, scale = (np.asarray(seen["statistics"][name]) for name in ("fill", "scale"))
-    mean = (centre - box.middle) / box.unit
-    yield Distances(box, mean)
-
-    scatter = np.asarray(seen["matrix"]) * np.outer(scale / box.unit, scale / box.unit)
-    if not view.setting.data.center:
-        scatter -= seen["statistics"]["count"] * np.outer(centre / box.unit, centre / box.unit)
-    plain = Moments(mean, 1)
-    # The output is the sum divided by the square of the gain, and the radius sets the gain.
-    ratio = np.linalg.norm(scatter[plain.upper]) / np.linalg.norm(seen[Moments.kind])
-    yield Moments(mean, plain.gain * float(ratio) ** 0.5)
+def _parts_at_trent(view: View, kind: str) -> Iterator[tuple[str | None, Floats]]:
+    for event in view.events(TRENT, "received", f"{kind}_part") if view.has_trent else ():
+        yield event.peer, np.array(reader(view)(event, NOISY), np.float64)

@@ -46,8 +46,6 @@ def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Score
     if alleles := plan.dataset.alleles:
         fields["alleles"] = {name: alleles[name] for name in features if name in alleles}
     total = first.total_variance
-    if first.statistics.matrix:  # noise can leave the trace short of the eigenvalues
-        total = max(total or 0.0, sum(component.eigenvalue or 0.0 for component in found))
     if total is not None and all(component.eigenvalue is not None for component in found):
         eigenvalues = np.array([c.eigenvalue for c in found] + [0.0] * missing)
         fields["eigenvalues"] = eigenvalues

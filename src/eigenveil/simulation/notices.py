@@ -10,6 +10,7 @@ from eigenveil.folder.records import Privacy, Result
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
+from eigenveil.protocols.noisy.steps import PASSES
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import TRENT, Scenario
@@ -28,7 +29,12 @@ def declared_outputs(scenario: Scenario) -> dict[str, list[str]]:
     """What the run is meant to release. Privacy is judged against this list."""
     data, options = scenario.data, scenario.protocol
     if scenario.privacy.epsilon is not None:
-        sums = ["column sums", "histogram of distances from the mean", "moment matrix"]
+        sums = [
+            "column sums",
+            f"sums of shortened rows that correct the mean (up to {PASSES})",
+            "histograms of distances from each estimate of the mean",
+            "moment matrix",
+        ]
         sums += ["count of values in each column"] * (data.missing == "mean")
         party_learns = ["the pooled count of samples", *(f"the noisy {name}" for name in sums)]
         return {"party": [*party_learns, "its own rows' scores"], "trent": ["the shapes"]}
@@ -208,7 +214,7 @@ def _about_the_guarantee(plan: Plan, privacy: Privacy, components: int) -> Itera
     if clear == components == 1:
         which = "pc1 stands"
     rest = "; the rest may be noise alone" * (0 < clear < components)
-    yield f"{which} clear of the noise{rest}. Noise and clipping also bias the variances."
+    yield f"{which} clear of the noise{rest}. The variances are estimates."
 
 
 def _in_a_sample_split(plan: Plan, records: int, largest: str, whose: str) -> str:

@@ -1,14 +1,16 @@
 """The noisy protocol: (ε, δ) differential privacy for each record, with no trusted curator.
 
-Each party clips its values to public bounds. Three secure sums follow, in whole numbers, and each
+Each party clips its values to public bounds. Secure sums follow, in whole numbers, and each
 party adds its own discrete Gaussian noise to each:
 
     the column sums                      give the mean
+    Σy, each row within a radius of it   corrects the mean, up to three times
     a histogram of distances from it     gives a radius
     Σyyᵀ, each row within that radius    gives the scale, the components and the eigenvalues
 
 All that is released is worked out from those sums and the public count of records. Under
-`missing = "mean"` a fourth sum counts each column's values. docs/privacy.md gives the guarantee.
+`missing = "mean"` one more counts each column's values. `steps.py` has the order of the sums, and
+docs/privacy.md gives the guarantee.
 """
 
 from eigenveil import limits
@@ -16,7 +18,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.errors import InputError
 from eigenveil.matrix.types import Matrix
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
-from eigenveil.protocols.noisy import budget, party, queries
+from eigenveil.protocols.noisy import budget, party, steps
 from eigenveil.protocols.statistics import OwnStatistics, Statistics
 from eigenveil.protocols.sums import COUNTS, PartySums, TrentSums
 from eigenveil.scenario import Setting
@@ -33,19 +35,10 @@ class NoisyProtocol(Protocol, OwnStatistics):
         return await party.learn(values, setting, sums, random)
 
     async def serve(self, setting: Setting, sums: TrentSums) -> None:
-        k = setting.shared_side
         await sums.total("count", 1, COUNTS)
-        counts = {
-            queries.Present.kind: k,
-            queries.Totals.kind: k,
-            queries.Distances.kind: queries.BINS,
-            queries.Moments.kind: k * (k + 1) // 2,
-        }
-        if setting.data.missing != "mean":
-            del counts[queries.Present.kind]
-        for kind, count in counts.items():
+        for kind, size in steps.schedule(setting).items():
             sums.endpoint.next_round()
-            await sums.total(kind, count, party.NOISY)
+            await sums.total(kind, size, party.NOISY)
 
     async def party(self, me: Party) -> Outcome:
         assert me.statistics.matrix

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eigenveil.crypto.gaussian import Whole
 from eigenveil.matrix.types import Floats
@@ -97,8 +98,8 @@ class Distances(Query):
     kind = "noisy_distances"
     squared_sensitivity = 2 * ONE**2
 
-    def __init__(self, box: Box, mean: Floats) -> None:
-        self._mean = mean
+    def __init__(self, box: Box, mean: Floats, kind: str = kind) -> None:
+        self._mean, self.kind = mean, kind
         furthest = float(np.linalg.norm(box.reach + np.abs(mean)))
         self.edges = furthest * 2.0 ** (-np.arange(BINS + 1) / BINS_TO_HALVE)
         """Descending. The last bin also takes all that is nearer."""
@@ -109,8 +110,38 @@ class Distances(Query):
         return np.asarray(ONE * np.bincount(bins, minlength=BINS))
 
 
-class Moments(Query):
-    """Σyyᵀ for the centred rows y, each shortened to `radius` if it is longer.
+class _Shortened(Query):
+    """A sum over the centred rows y, each shortened to `radius` if it is longer."""
+
+    def __init__(self, mean: Floats, radius: float) -> None:
+        self._mean, self._radius = mean, radius
+        self.gain = (RADIUS - math.sqrt(len(mean)) / 2 - 1) / radius
+        """Whole numbers to a unit, with room for every entry to be rounded away from zero."""
+
+    def whole(self, rows: Floats) -> Floats:
+        centred = np.nan_to_num(rows - self._mean)
+        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
+        whole = np.rint(centred * (self.gain * self._radius / np.maximum(lengths, self._radius)))
+        # These squares are exact, so the bound does not rest on how the line above rounds.
+        return np.asarray(whole * ((whole**2).sum(axis=1, keepdims=True) <= RADIUS**2))
+
+
+class Offsets(_Shortened):
+    """Σy, which says how far the mean is off. With ‖y‖ and ‖z‖ at most R, ‖y − z‖ ≤ 2R."""
+
+    kind = "noisy_offsets"
+    squared_sensitivity = (2 * RADIUS) ** 2
+
+    def __init__(self, mean: Floats, radius: float, kind: str = kind) -> None:
+        super().__init__(mean, radius)
+        self.kind = kind
+
+    def part(self, rows: Floats) -> Whole:
+        return np.asarray(self.whole(rows).astype(np.int64).sum(axis=0))
+
+
+class Moments(_Shortened):
+    """Σyyᵀ.
 
     With ‖y‖ and ‖z‖ at most R, ‖yyᵀ − zzᵀ‖² = ‖y‖⁴ + ‖z‖⁴ − 2(y·z)² ≤ 2R⁴. The part is the upper
     triangle. An entry off the diagonal counts twice in that norm, so it needs half the variance.
@@ -119,18 +150,9 @@ class Moments(Query):
     kind = "noisy_moments"
     squared_sensitivity = 2 * RADIUS**4
 
-    def __init__(self, mean: Floats, radius: float) -> None:
-        self._mean, self._radius = mean, radius
-        self.gain = (RADIUS - math.sqrt(len(mean)) / 2 - 1) / radius
-        """Whole numbers to a unit, with room for every entry to be rounded away from zero."""
-        self.upper = np.triu(np.ones((len(mean),) * 2, bool))
-
-    def whole(self, rows: Floats) -> Floats:
-        centred = np.nan_to_num(rows - self._mean)
-        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
-        whole = np.rint(centred * (self.gain * self._radius / np.maximum(lengths, self._radius)))
-        # These squares are exact, so the bound does not rest on how the line above rounds.
-        return np.asarray(whole * ((whole**2).sum(axis=1, keepdims=True) <= RADIUS**2))
+    @cached_property
+    def upper(self) -> NDArray[np.bool_]:
+        return np.triu(np.ones((len(self._mean),) * 2, bool))
 
     def part(self, rows: Floats) -> Whole:
         """Exact in float64 for up to 2²³ rows at a time."""
