@@ -82,7 +82,8 @@ def run(
     folder = out or new_folder(sources)
     log = make_log(max(verbose, log_json), as_json=log_json)
     caution = log.warning if log_json else warn
-    for notice in filter(None, [notices.protocol_warning(plan), notices.size_warning(plan)]):
+    weak = notices.budget_warnings(plan.scenario)
+    for notice in filter(None, [notices.protocol_warning(plan), *weak, notices.size_warning(plan)]):
         caution(notice)
     try:
         with status_line("starting", None, show=not (verbose or log_json), in_logs=True) as update:

@@ -16,7 +16,7 @@ from eigenveil.errors import InputError
 from eigenveil.estimator.base import Estimator, NotFittedError, warn
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
-from eigenveil.estimator.running import Runner, cut
+from eigenveil.estimator.running import Runner, cut, noise_warning
 from eigenveil.estimator.scoring import Piece, Reader
 from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
@@ -224,6 +224,8 @@ class PrivatePCA(Estimator):
         for warning in (*result.warnings, *self.run_.notes):
             if warning not in asked_for:
                 warn(warning)
+        if doubt := noise_warning(result, fraction(self.n_components)):
+            warn(doubt)
         if result.privacy and scenario.seed is not None:
             warn(f"{SEEDED_NOISE} Leave random_state unset, or privacy_ promises nothing.")
 

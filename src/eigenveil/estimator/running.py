@@ -98,6 +98,24 @@ def cut(result: Result, fraction: float) -> Result:
     return msgspec.structs.replace(result, **kept, privacy=privacy, warnings=())
 
 
+def noise_warning(result: Result, fraction: float | None) -> str | None:
+    """A fit prints no summary, so it must say when its model rests on noise."""
+    if result.privacy is None:
+        return None
+    clear, kept = result.privacy.clear, len(result.components)
+    if not clear:
+        return (
+            "No component stands clear of the noise, so this model may be noise alone. More "
+            "records, fewer columns or a larger epsilon would help."
+        )
+    if fraction and clear < kept:
+        return (
+            f"n_components={fraction:g} kept {kept} components, and the noise may have made the "
+            f"last {kept - clear}. So they may explain less than {fraction:.0%} of the variance."
+        )
+    return None
+
+
 def _stamps(folder: Path) -> _Stamps:
     stats = {path: path.lstat() for pattern in _WRITTEN for path in folder.glob(pattern)}
     return {path: (stat.st_mtime_ns, stat.st_size) for path, stat in stats.items()}

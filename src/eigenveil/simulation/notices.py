@@ -21,6 +21,11 @@ _VALUES_IN_A_NUMBER = 16
 """An exact number has about 48 bits, and an answer on a short scale takes about 3."""
 _LARGE_FOLDER = 500e6
 _BYTES_A_SCORE = 20
+_LARGE_EPSILON = 10
+"""Past this, one record may change the odds of a conclusion more than 20,000-fold."""
+_LARGE_DELTA = 1e-5
+"""δ should be far below one over the count of records, and a useful run has thousands. The count
+itself cannot be used, since a site does not know it before it joins."""
 
 SEEDED_NOISE = "This run is seeded, so anyone who knows the seed can take the noise off."
 
@@ -89,6 +94,22 @@ def protocol_warning(plan: Plan) -> str | None:
     )
 
 
+def budget_warnings(scenario: Scenario) -> Iterator[str]:
+    """For a guarantee that promises next to nothing, to be shown before the run."""
+    epsilon, delta = scenario.privacy.epsilon, scenario.privacy.delta
+    if epsilon and epsilon > _LARGE_EPSILON:
+        yield (
+            f"privacy.epsilon = {epsilon:g} is so large that the guarantee says almost nothing "
+            f"about any record. Usual values are around 1, and at most {_LARGE_EPSILON}."
+        )
+    if epsilon and delta > _LARGE_DELTA:
+        yield (
+            f"privacy.delta = {delta:g} is large: the guarantee would allow one record in "
+            f"{1 / delta:,.0f} to be given away whole. Keep it far below one over the number of "
+            "records, such as 1e-6."
+        )
+
+
 def beforehand(scenario: Scenario, protocol: Protocol) -> Iterator[str]:
     """What a party must know before it joins a study."""
     privacy = scenario.privacy
@@ -102,6 +123,7 @@ def beforehand(scenario: Scenario, protocol: Protocol) -> Iterator[str]:
                 f"That needs {privacy.honest_parties} parties who keep their noise secret, and a "
                 "Trent who colludes with nobody."
             )
+        yield from budget_warnings(scenario)
         return
     if type(protocol) not in (BlindProtocol, PaperProtocol):
         yield "This protocol is a plug-in, so its messages may give away anything."

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -39,8 +40,11 @@ async def simulate(
     if out:
         writing.require_vacant(out, plan.inputs, force=force)
     folders.require_room(plan, out)
-    if log is None and (large := notices.size_warning(plan)):
-        logging.getLogger("eigenveil").warning(large)
+    if log is None:  # a command brings its own log, and has shown these
+        for weak in notices.budget_warnings(plan.scenario):
+            warnings.warn(weak, stacklevel=1)
+        if large := notices.size_warning(plan):
+            logging.getLogger("eigenveil").warning(large)
     with writing.held(out) if out else nullcontext():
         run = folders.open_folder(plan, out, force)
         await _fill(run, plan, log or _standard_log(), on_round, on_progress)
