@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import deal, load, quick
 
+from eigenveil.protocols.noisy.histogram import Histogram
+
 SURVEY = load("survey")
 
 
@@ -39,6 +41,15 @@ def long(*arguments):
 )
 def test_the_variances_are_close_to_the_truth(name, bounds, seeds, most):
     assert median_errors(load(name), bounds, seeds).max() <= most
+
+
+def test_a_lone_bin_far_out_counts_only_if_noise_could_not_have_made_it():
+    edges, counts = 2.0 ** -np.arange(65), np.zeros(64)
+    counts[30:33] = 400, 900, 400
+    counts[2] = 3.5 * 50
+    assert Histogram(edges, counts, 50).radius(0.01) < edges[30]
+    counts[2] = 6 * 50
+    assert Histogram(edges, counts, 50).radius(0.01) > edges[3]
 
 
 def test_shortening_does_not_pull_the_mean_of_skewed_data_with_loose_bounds():

@@ -8,6 +8,8 @@ from eigenveil.matrix.types import Floats
 
 CLEAR = 3
 """How many deviations of its noise a count or a variance must reach to be believed."""
+_SURE = 5
+"""Among 64 empty bins, noise lifts one past CLEAR once in 12 runs, and past this once in 50,000."""
 _POINTS_IN_A_BIN = 8
 
 
@@ -17,6 +19,9 @@ class Histogram:
     def __init__(self, edges: Floats, counts: Floats, noise: float) -> None:
         # The bins beside a clear one hold the tails, which shortening changes most.
         believed = np.convolve(counts >= CLEAR * noise, np.ones(3), "same") > 0
+        # One false bin far out would wreck the radius, so a separate stretch needs a sure bin.
+        stretches, sure = np.cumsum(~believed), counts >= min(_SURE * noise, counts.max())
+        believed &= np.isin(stretches, stretches[sure])
         self._edges, self._counts = edges, np.maximum(counts, 0) * believed
         places = (np.arange(_POINTS_IN_A_BIN) + 0.5) / _POINTS_IN_A_BIN
         self._squares = (edges[:-1] + np.outer(places, np.diff(edges))) ** 2
