@@ -6,14 +6,18 @@ import numpy as np
 
 from eigenveil.matrix.types import Floats
 
-_PUSHES = 1.65
+_PUSHES = 1.75
 """Taking the noise's push off an eigenvalue once gives C's own eigenvalue. Twice gives C's variance
 along the noisy eigenvector, which is less, since that vector is askew. One figure stands for both,
 and this value between them was tuned on the shipped survey and digits."""
+_FLATTENING = 0.5
+"""Long rows lie mostly along the first components, so shortening takes more from those. If all of a
+Gaussian table's rows are shortened, a share s loses about 2s of itself. The
+shipped tables lose less, and this value was tuned on them."""
 
 
 class NoisyMatrix(NamedTuple):
-    """C with noise on it. The other fields are public, and have a value for each column."""
+    """C with noise on it. The other fields are public, and the arrays have a value a column."""
 
     pooled: Floats
     noise: Floats
@@ -22,6 +26,8 @@ class NoisyMatrix(NamedTuple):
     """Rows centred on a mean that is off by e gain n·eeᵀ. This is that term's expected diagonal."""
     extent: Floats
     """The greatest length that the bounds allow the column."""
+    shortened: float
+    """The share of the rows that were shortened."""
 
     @property
     def total(self) -> float:
@@ -62,8 +68,10 @@ class NoisyMatrix(NamedTuple):
         # Nobody knows which direction is the mean's error, so all give up its part of the spread.
         false = (self.spike / total) ** 2 * (1 - 1 / len(values))
         spread *= 1 - false / max(spread @ values, false, np.finfo(float).tiny)
+        shares = _shares(spread)
+        shares *= 1 + _FLATTENING * self.shortened * shares
         allowed = (self.extent @ np.abs(vectors)) ** 2
-        return np.minimum.accumulate(np.minimum(total * _shares(spread), allowed)), vectors
+        return np.minimum.accumulate(np.minimum(total * shares / shares.sum(), allowed)), vectors
 
 
 def _shares(descending: Floats) -> Floats:

@@ -96,6 +96,14 @@ class _Mean(NamedTuple):
     error: Floats
 
 
+class _Cut(NamedTuple):
+    """A radius, the share of the rows past it, and the share of their squared length within it."""
+
+    radius: float
+    shortened: float = 0.0
+    kept: float = 1.0
+
+
 class Steps:
     """Give `answer` the noisy total of `next`, until there are `statistics`."""
 
@@ -109,7 +117,7 @@ class Steps:
         self._left = 1.0
         """The share of the budget that is not yet spent."""
         self._present, self._present_noise = np.full(len(low), float(count)), 0.0
-        self._radius = 0.0
+        self._cut = _Cut(0.0)
         self.statistics: Statistics | None = None
         self._asking = self._learn()
         self.next = next(self._asking)
@@ -125,13 +133,13 @@ class Steps:
             counts, noise = yield from self._ask(Present(len(self._present)), _PRESENT)
             self._present, self._present_noise = np.clip(counts / ONE, 1, self._count), noise / ONE
         mean = yield from self._mean()
-        kept = yield from self._choose_radius(Distances(self.box, mean.value), _FOR_MOMENTS)
-        moments = Moments(mean.value, self._radius)
+        yield from self._choose_radius(Distances(self.box, mean.value), _FOR_MOMENTS)
+        moments = Moments(mean.value, self._cut.radius)
         triangle, noise = yield from self._ask(moments, self._left)
         matrix = np.zeros(moments.upper.shape)
         matrix[moments.upper] = matrix.T[moments.upper] = triangle
         # A larger unit gives back what shortening took from the rows.
-        units = self.box.unit / moments.gain / math.sqrt(kept)
+        units = self.box.unit / moments.gain / math.sqrt(self._cut.kept)
         return self._statistics(mean, matrix, units, noise)
 
     def _mean(self) -> _Asking[_Mean]:
@@ -151,7 +159,7 @@ class Steps:
             yield from self._choose_radius(Distances(self.box, mean.value, distances), _FOR_A_PASS)
             if not self._worth_a_pass(mean):
                 break
-            offsets = Offsets(mean.value, self._radius, kind)
+            offsets = Offsets(mean.value, self._cut.radius, kind)
             totals, noise = yield from self._ask(offsets, _OFFSETS)
             offset = totals / offsets.gain / self._present
             # The two estimates have independent noise, so each counts by its precision.
@@ -165,28 +173,28 @@ class Steps:
 
         A false direction starts to show among the components at about the size of `bulk`.
         """
-        noise = 2 * self._radius * self._unit_noise(_OFFSETS) / self._present
+        noise = 2 * self._cut.radius * self._unit_noise(_OFFSETS) / self._present
         removed = np.sum(mean.error**4 / (mean.error**2 + noise**2))
-        bulk = self._radius**2 * self._relative_noise(self._left)
+        bulk = self._cut.radius**2 * self._relative_noise(self._left)
         return bool(removed > bulk / 2)
 
     def _error(self, average: Floats, noise: float) -> Floats:
         """Of a sum with this noise, divided by counts that may be noisy too."""
         return np.asarray(np.hypot(noise, average * self._present_noise) / self._present)
 
-    def _choose_radius(self, distances: Distances, choice: _Choice) -> _Asking[float]:
-        """Returns the share of the rows' squared length that the new radius keeps."""
+    def _choose_radius(self, distances: Distances, choice: _Choice) -> _Asking[None]:
         share = 2 * (choice.rows_per_noise * self._unit_noise(1) / self._count) ** 2
         share = min(max(share, choice.least_share), _MOST_FOR_A_HISTOGRAM)
         counts, noise = yield from self._ask(distances, share)
         if counts.max() < CLEAR * noise:  # the last radius stands, or else a guess
-            self._radius = self._radius or float(distances.edges[0]) / 2
-            return 1.0
+            self._cut = self._cut if self._cut.radius else _Cut(float(distances.edges[0]) / 2)
+            return
         histogram = Histogram(distances.edges, counts, noise)
         # A shorter radius means less noise, and distorts the rows as far as their lengths differ.
         shortened = _SHORTENED_PER_NOISE * self._relative_noise(self._left) / histogram.variation
-        self._radius = histogram.radius(min(shortened, choice.most_shortened))
-        return histogram.kept(self._radius)
+        shortened = min(shortened, choice.most_shortened)
+        radius = histogram.radius(shortened)
+        self._cut = _Cut(radius, shortened, histogram.kept(radius))
 
     def _ask(self, query: Query, share: float) -> _Asking[tuple[Floats, float]]:
         """The total, and the deviation of all the parties' noise on an entry of weight 1."""
@@ -221,8 +229,13 @@ class Steps:
         if not data.center:  # the mean comes back in, and its error with it
             pooled += count * np.outer(centre / scale, centre / scale)
             drift, extent = 2 * drift, extent + np.abs(box.middle)
+        # Without centring the mean's own direction leads, and that was never shortened.
         noisy = NoisyMatrix(
-            pooled, noise / math.sqrt(2) * gains**2, drift, math.sqrt(count) * extent / scale
+            pooled,
+            noise / math.sqrt(2) * gains**2,
+            drift,
+            math.sqrt(count) * extent / scale,
+            self._cut.shortened * data.center,
         )
         adjustment = Adjustment(centre if data.center else zeros, zeros, 1 / scale, fill=centre)
         return Statistics(count, scale, adjustment, noisy)
