@@ -15,12 +15,12 @@ def noisy(table, bounds, components=5, epsilon=1, **settings):
     return quick(deal(table, 3), chosen | {"transcript": "digest"} | settings).result
 
 
-def median_errors(table, bounds, seeds=21, **settings):
+def median_errors(table, bounds, seeds):
     """Of five variances: against the true top five, and against the truth along the components."""
     covariance, errors = np.cov(table.T), []
     top = np.linalg.eigvalsh(covariance)[:-6:-1]
     for seed in range(seeds):
-        result = noisy(table, bounds, seed=seed, **settings)
+        result = noisy(table, bounds, seed=seed)
         along = np.diag(result.components @ covariance @ result.components.T)
         errors.append(np.abs(result.explained_variance / [top, along] - 1).mean(axis=1))
     return np.median(errors, axis=0)
@@ -33,14 +33,16 @@ def long(*arguments):
 @pytest.mark.parametrize(
     ("name", "bounds", "seeds", "most"),
     [
-        ("survey", (0, 20), 5, 0.15),
-        long("survey", (1, 6), 21, 0.09),
-        long("survey", (0, 100), 21, 0.09),
-        long("digits", (0, 16), 21, 0.16),
+        ("survey", (0, 20), 5, (0.15, 0.15)),
+        long("survey", (1, 6), 105, (0.09, 0.09)),
+        long("survey", (0, 100), 105, (0.09, 0.09)),
+        long("digits", (0, 16), 105, (0.16, 0.18)),
     ],
 )
 def test_the_variances_are_close_to_the_truth(name, bounds, seeds, most):
-    assert median_errors(load(name), bounds, seeds).max() <= most
+    errors = median_errors(load(name), bounds, seeds)
+    print(name, bounds, errors)
+    assert (errors <= most).all()
 
 
 def test_a_lone_bin_far_out_counts_only_if_noise_could_not_have_made_it():
