@@ -130,3 +130,9 @@ def test_large_parties_with_few_components_are_neither_leaked_nor_exposed(seed):
     }
     audit = eigenveil.audit_run(quick(deal(table, 2, split), options))
     assert (audit.leaks, audit.exposures) == ([], [])
+
+
+def test_a_dominant_column_does_not_make_the_component_pass_for_a_product():
+    table = load("wine") * np.append(np.ones(12), 1000)
+    run = quick(deal(table, 2), {"protocol.name": "blind", "privacy.dither": 0.001})
+    assert not eigenveil.audit_run(run, ["p1"]).leaks

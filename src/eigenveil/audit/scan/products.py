@@ -90,7 +90,9 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
     def attempt(parties: tuple[str, ...], images: Floats, *, pooled: bool) -> Iterator[Sighting]:
         cost = held.shape[1] * math.ceil(side / 32)
         allowed = strands.afford(len(vectors.seen), cost, "products with a covariance")
-        seen, pairs, products, noise = _pairs(vectors.seen[:allowed], held.T, images.T)
+        seen, pairs, products, noise = _pairs(
+            vectors.seen[:allowed], held.T, images.T, view.outputs.vectors.T
+        )
         if not len(seen):
             return
         inputs, outputs = held[:, pairs], products.T - pooled * own[:, pairs]
@@ -112,7 +114,9 @@ def _sightings(view: View, truth: Truth, strands: Strands, vectors: _Vectors) ->
             return
 
 
-def _pairs(seen: Floats, held: Floats, images: Floats) -> tuple[Indices, Indices, Floats, Floats]:
+def _pairs(
+    seen: Floats, held: Floats, images: Floats, components: Floats
+) -> tuple[Indices, Indices, Floats, Floats]:
     """The vectors that are parallel to an image, the images, and the products with their noise."""
     side, directions = seen.shape[1], unit(images)
     nearest, cosines = nearest_of(seen, directions.T)
@@ -123,6 +127,8 @@ def _pairs(seen: Floats, held: Floats, images: Floats) -> tuple[Indices, Indices
     sines = left_over(seen[near], directions[nearest[near]])
     # Near an eigenvector everything is parallel to everything, which shows nothing.
     turns = left_over(held[nearest[near]], directions[nearest[near]])
+    for component in components:  # under a dominant eigenvalue, any image is close to its vector
+        turns = np.minimum(turns, left_over(seen[near], np.tile(component, (len(near), 1))))
     kept = np.maximum(sines, 1e-16) <= np.minimum(limit, _SHARE_OF_TURN * turns)
     near, sines = near[kept], sines[kept]
     factors = np.sum(seen[near] * images[nearest[near]], axis=1)
