@@ -8,9 +8,9 @@ from eigenveil.protocols.blind.shares import Shares
 
 
 def bare(patch, statistics=True, add_up=True):
-    def float_totals(values, term, fraction):
+    def float_totals(values, term, fraction, size=None):
         totals = np.nansum(term(values, slice(None)), axis=0)
-        counts, _, lengths = column_totals(values, term, fraction)
+        counts, _, lengths = column_totals(values, term, fraction, size)
         return Totals(counts, [round(total * 2.0**fraction) for total in totals], lengths)
 
     if statistics:

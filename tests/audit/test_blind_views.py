@@ -25,6 +25,7 @@ def test_no_leak_to_any_party_any_coalition_of_parties_or_trent(split):
     assert not audit.leaks
     tried = {outcome.attack for outcome in audit.finding("p1", "contributions").outcomes}
     assert tried == {
+        "low bits",
         "uniformity",
         "reuse",
         "correlation with own block",

@@ -120,13 +120,17 @@ def integers(event):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, dask.array.from_array])
-def test_the_column_sums_are_the_same_to_the_last_bit_however_the_rows_are_dealt(form):
-    table = np.random.default_rng(0).normal(size=(90, 4)) * [1, 1e-9, 1e9, 1] + [0, 0, 0, 1e12]
-    deals = [np.split(table, [30, 89]), [table[:30], form(table[50:]), table[30:50]]]
-    runs = [quick(parts, {"protocol.name": "blind", "protocol.squarings": 3}) for parts in deals]
-    first, second = (next(run.transcript("p1").select("decrypted", "sum")) for run in runs)
-    assert integers(first) == integers(second)
-    assert first.values == [math.fsum(column) for column in table.T]
+def test_the_mean_is_accurate_however_the_rows_are_dealt_and_hides_the_smallest_value(form):
+    table = np.random.default_rng(0).normal(size=(90, 4)) * [1, 1e-9, 1, 30] + [0, 0, 0, 1e15]
+    table[:, 2], table[-1, 0] = np.rint(2 * table[:, 2]), 2.0**-70
+    for parts in (np.split(table, [30, 89]), [table[:30], form(table[50:]), table[30:50]]):
+        run = quick(parts, {"protocol.name": "blind", "protocol.squarings": 6})
+        coarse, fine = map(integers, run.transcript("p1").select("decrypted", ("sum", "fine_sum")))
+        true = [sum(map(Fraction, column)) * 2**220 for column in table.T]
+        assert coarse[2] == fine[2] == true[2]
+        errors = [float(abs(a - b) / 2**220) for a, b in zip(fine, true, strict=True)]
+        assert (errors <= 1e-12 * table.std(axis=0)).all()
+        assert min(errors[0], abs(coarse[0] - true[0]) / 2**220) > 2.0**-60
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenveil.matrix.selection import blocks, column_pieces
+from eigenveil.matrix.selection import column_pieces, dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 Term = Callable[[Floats, Any], Floats]
 """From some values, and the index or slice of their columns, to what each adds to a sum."""
+_Prepared = Callable[[Floats, Any], tuple[Floats, Floats]]
 
 _GRID_BITS = 26
 """A product of two numbers on this grid has 52 fractional bits, so float64 holds it below 2."""
@@ -27,43 +28,52 @@ class Totals(NamedTuple):
     counts: list[int]
     totals: list[int]
     lengths: Floats
-    """The root of the sum of the squared terms."""
+    """The root of the sum of the squared sizes."""
 
 
-def column_totals(values: Matrix, term: Term, fraction: int) -> Totals:
-    """The exact sums of the terms, each rounded by itself to `fraction` bits after the point."""
+def column_totals(values: Matrix, term: Term, fraction: int, size: Term | None = None) -> Totals:
+    """The exact sums of the terms, each rounded by itself to `fraction` bits after the point.
+
+    A term's `size` is the term itself, unless it is given.
+    """
+
+    def prepared(x: Floats, at: Any) -> tuple[Floats, Floats]:
+        terms = term(x, at)
+        return terms * 2.0**fraction, terms if size is None else size(x, at)
+
     if isinstance(values, Indexed):
-        parts = [_dense([piece], span, term, fraction) for span, piece in column_pieces(values)]
-        counts, totals, lengths = map(np.concatenate, zip(*parts, strict=True))
+        parts = [_dense([piece], span, prepared) for span, piece in column_pieces(values)]
+        counts, totals, squares = map(np.concatenate, zip(*parts, strict=True))
     elif isinstance(values, np.ndarray | Chunked):
-        chunks = (chunk for _, chunk in blocks(values))
-        counts, totals, lengths = _dense(chunks, slice(None), term, fraction)
+        counts, totals, squares = _dense(dense_blocks(values), slice(None), prepared)
     else:
-        counts, totals, lengths = _sparse(values, term, fraction)
-    return Totals(counts.tolist(), totals.tolist(), lengths)
+        counts, totals, squares = _sparse(values, prepared)
+    return Totals(counts.tolist(), totals.tolist(), np.sqrt(squares))
 
 
-def _dense(chunks: Iterable[Floats], span: slice, term: Term, fraction: int) -> tuple[Any, ...]:
+def _dense(chunks: Iterable[Floats], span: slice, prepared: _Prepared) -> tuple[Any, ...]:
     counts, squares, sums = 0, 0.0, list[Floats]()
     for chunk in chunks:
-        terms, present = term(chunk, span), ~np.isnan(chunk)
-        terms = terms if present.all() else np.where(present, terms, 0.0)
-        counts, squares = counts + present.sum(0), squares + np.einsum("ij,ij->j", terms, terms)
-        sums += (high.sum(axis=0) for high in _layers(terms * 2.0**fraction))
+        (terms, sizes), present = prepared(chunk, span), ~np.isnan(chunk)
+        if not present.all():
+            terms, sizes = np.where(present, terms, 0.0), np.where(present, sizes, 0.0)
+        counts, squares = counts + present.sum(0), squares + np.einsum("ij,ij->j", sizes, sizes)
+        sums += (high.sum(axis=0) for high in _layers(terms))
         if len(sums) > 16:
             sums = [high.sum(axis=0) for high in _layers(np.array(sums))]
-    return counts, sum(map(_whole, sums)), np.sqrt(squares)
+    return counts, sum(map(_whole, sums)), squares
 
 
-def _sparse(values: Any, term: Term, fraction: int) -> tuple[Any, ...]:
+def _sparse(values: Any, prepared: _Prepared) -> tuple[Any, ...]:
     (rows, width), present = values.shape, ~np.isnan(values.data)
     columns, unset = values.indices[present], rows - np.bincount(values.indices, minlength=width)
-    terms, of_zero = term(values.data[present], columns), term(np.zeros(width), slice(None))
-    totals = unset.astype(object) * _whole(np.rint(of_zero * 2.0**fraction))
-    for high in _layers(terms * 2.0**fraction):
+    terms, sizes = prepared(values.data[present], columns)
+    zero_term, zero_size = prepared(np.zeros(width), slice(None))
+    totals = unset.astype(object) * _whole(np.rint(zero_term))
+    for high in _layers(terms):
         totals += _whole(np.bincount(columns, high, width))
-    squares = unset * of_zero**2 + np.bincount(columns, terms**2, width)
-    return unset + np.bincount(columns, minlength=width), totals, np.sqrt(squares)
+    squares = unset * zero_size**2 + np.bincount(columns, sizes**2, width)
+    return unset + np.bincount(columns, minlength=width), totals, squares
 
 
 def _layers(terms: Floats) -> Iterator[Floats]:

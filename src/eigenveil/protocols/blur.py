@@ -7,7 +7,7 @@ docs/threat-model.md says what is left.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.integers import Integers
@@ -31,9 +31,14 @@ def blurred(part: ArrayLike, fraction: int, random: Generator) -> list[int]:
     if not np.isfinite(values).all():
         raise OverflowError("a part of a secure sum must be finite")
     whole, sizes = list(map(int, np.rint(np.ldexp(values, fraction)).tolist())), np.abs(values)
-    if ((values == np.rint(values)) & (sizes < _WHOLE)).all():
+    if is_count(values).all():
         return whole
     return with_noise(whole, np.clip(sizes.mean(), sizes, _CANCELLED * sizes), fraction, random)
+
+
+def is_count(values: Floats) -> NDArray[np.bool_]:
+    """Such a number is exact, and has no bits after the point that could show."""
+    return np.asarray((values == np.rint(values)) & (np.abs(values) < _WHOLE))
 
 
 def with_noise(whole: list[int], sizes: Floats, fraction: int, random: Generator) -> list[int]:

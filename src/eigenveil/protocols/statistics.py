@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,15 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment
-from eigenveil.matrix.exact import column_totals
+from eigenveil.matrix.exact import Totals, column_totals
 from eigenveil.matrix.moments import CONSTANT, binomial_deviation
 from eigenveil.matrix.types import Floats, Matrix
-from eigenveil.protocols.blur import with_noise
+from eigenveil.protocols.blur import is_count, with_noise
 from eigenveil.protocols.noisy_matrix import NoisyMatrix
 from eigenveil.protocols.sums import COUNTS, SQUARES, TOTALS, PartySums, TrentSums
 from eigenveil.scenario import Setting
+
+_NOISE_ALONE = 2.0**-80
 
 
 @dataclass(frozen=True)
@@ -54,31 +57,38 @@ def needs_mean(data: DataOptions) -> bool:
 async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics:
     """A party's side."""
 
+    by_samples = setting.data.split == "samples"
+
     async def pooled(kind: str, part: Sequence[int], layout: Layout) -> Sequence[int]:
-        by_samples = setting.data.split == "samples"
         return await sums.integers(kind, part, layout) if by_samples else part
+
+    async def blurred(kind: str, own: Totals, layout: Layout) -> Sequence[int]:
+        """The noise's variance is a sum over the records too, so it does not show who has them."""
+        sizes = own.lengths * by_samples
+        return await pooled(
+            kind, with_noise(own.totals, sizes, layout.fraction, sums.random), layout
+        )
 
     rows, width = values.shape
     (count,) = await pooled("count", [rows], COUNTS)
     zeros, scale, weight = np.zeros(width), np.ones(width), np.ones(width)
     mean = remainder = zeros
     if needs_mean(setting.data):
-        own_counts, totals, _ = column_totals(values, lambda x, _: x, TOTALS.fraction)
+        own = _column_sums(values, zeros)
         counts: Sequence[int] = [count] * width
         if setting.data.missing == "mean":
-            counts = await pooled("present", own_counts, COUNTS)
-        mean, remainder = _means(await pooled("sum", totals, TOTALS), counts)
+            counts = await pooled("present", own.counts, COUNTS)
+        mean, remainder = _means(await blurred("sum", own, TOTALS), counts)
+        if by_samples:
+            own = _column_sums(values, mean) if own.lengths.any() else own
+            mean, remainder = _means(await blurred("fine_sum", own, TOTALS), counts)
     if setting.data.standardize == "binomial":
         deviation = binomial_deviation(mean)
     elif setting.data.standardize:
-        _, own_squares, lengths = column_totals(
+        own = column_totals(
             values, lambda x, at: (x - mean[at] - remainder[at]) ** 2, SQUARES.fraction
         )
-        # Each square was rounded, and the sum of those errors would count the pooled values. The
-        # variance of this noise is a sum over the records too, so it shows nothing of who has them.
-        if setting.data.split == "samples":
-            own_squares = with_noise(own_squares, lengths, SQUARES.fraction, sums.random)
-        squares = np.array(SQUARES.decode(await pooled("squares", own_squares, SQUARES)))
+        squares = np.array(SQUARES.decode(await blurred("squares", own, SQUARES)))
         deviation = np.sqrt(squares / max(count - 1, 1))
     if setting.data.standardize:
         varies = deviation > CONSTANT * np.abs(mean)
@@ -98,8 +108,23 @@ async def serve(setting: Setting, sums: TrentSums) -> None:
         await sums.total("present", setting.shared_side, COUNTS)
     if needs_mean(setting.data):
         await sums.total("sum", setting.shared_side, TOTALS)
+        await sums.total("fine_sum", setting.shared_side, TOTALS)
     if setting.data.standardize is True:
         await sums.total("squares", setting.shared_side, SQUARES)
+
+
+def _column_sums(values: Matrix, centre: Floats) -> Totals:
+    """With noise to come that is sized by the values' distances from `centre`.
+
+    The last bits of a bare sum would show its smallest value. Noise sized by the values covers
+    them, but would spoil a column with a large offset. So the parties sum twice, the second time
+    with noise sized by the distances from the first mean.
+    """
+
+    def size(x: Floats, at: Any) -> Floats:
+        return np.where(is_count(x), 0.0, x - centre[at])
+
+    return column_totals(values, lambda x, _: x, TOTALS.fraction, size)
 
 
 def _means(totals: Sequence[int], counts: Sequence[int]) -> tuple[Floats, Floats]:
@@ -110,4 +135,5 @@ def _means(totals: Sequence[int], counts: Sequence[int]) -> tuple[Floats, Floats
     ]
     nearest = [float(mean) for mean in exact]
     rest = [float(mean - Fraction(near)) for mean, near in zip(exact, nearest, strict=True)]
-    return np.array(nearest), np.array(rest)
+    # A constant column has nothing left over but noise.
+    return np.array(nearest), np.where(np.abs(rest) > _NOISE_ALONE * np.abs(nearest), rest, 0.0)
