@@ -11,6 +11,7 @@ from eigenveil.errors import (
     EigenveilError,
     InputError,
     NotConvergedError,
+    PrivacyWarning,
     ProtocolError,
     StorageError,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "EigenveilError",
     "InputError",
     "NotConvergedError",
+    "PrivacyWarning",
     "PrivatePCA",
     "ProtocolError",
     "Run",

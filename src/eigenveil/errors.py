@@ -13,6 +13,10 @@ class EigenveilError(Exception):
     run: Any = None
 
 
+class PrivacyWarning(UserWarning):
+    """A run gives something away."""
+
+
 class InputError(EigenveilError, ValueError):
     """The caller's mistake: a bad scenario, data file, argument or run folder."""
 

@@ -212,3 +212,15 @@ def test_what_it_does_not_stop(tables, split, secret):
 def test_the_summary_says_how_far_it_moved_the_result_and_promises_nothing(cli):
     done = cli("run", SCENARIOS / "blind.toml", "--set", "privacy.dither=0.001")
     assert re.search(r"about \de-0[45] rad\. .* no guarantee", " ".join(done.out.split()))
+
+
+def test_a_run_warns_the_small_party_and_keeps_that_out_of_the_shared_result(cli):
+    settings = DITHER | {"protocol.name": "blind", "protocol.squarings": 6}
+    with pytest.warns(eigenveil.PrivacyWarning) as caught:
+        run = quick([SURVEY[:200], SURVEY[200:208]], settings)
+    (warning,) = (str(each.message) for each in caught if "dither" in str(each.message))
+    assert warning.startswith("p2 has 8 rows, too few")
+    assert not any("too few" in each for each in run.result.warnings)
+    done = cli("run", SCENARIOS / "survey_few.toml", "--set", "privacy.dither=0.001")
+    assert "Bob has 20 rows, too few" in " ".join(done.err.split())
+    assert "one person apart" in " ".join(done.out.split())

@@ -125,3 +125,16 @@ def test_columns_that_differ_are_named_to_the_parties_alone(study):
     ended = made.finish()
     assert {each.status for each in ended.values()} == {2}
     assert ["glucose" in ended[name].err for name in ("alice", "bob", "trent")] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["protocol.components=4", "privacy.dither=1e-9"], "too few for dither of 1e-09"),
+        (["protocol.name=noisy", "privacy={epsilon=1000, bounds=[0, 9]}"], "says almost nothing"),
+    ],
+)
+def test_join_warns_of_weak_protection_before_it_asks(cli, study, monkeypatch, settings, words):
+    monkeypatch.setattr("sys.stdin", io.StringIO("n\n"))
+    ended = join(cli, study(), *(word for each in settings for word in ("--set", each)))
+    assert 0 < ended.err.index(words) < ended.err.index("Take part?")

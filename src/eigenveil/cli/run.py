@@ -82,7 +82,7 @@ def run(
     folder = out or new_folder(sources)
     log = make_log(max(verbose, log_json), as_json=log_json)
     caution = log.warning if log_json else warn
-    weak = notices.budget_warnings(plan.scenario)
+    weak = notices.about_the_protection(plan)
     for notice in filter(None, [notices.protocol_warning(plan), *weak, notices.size_warning(plan)]):
         caution(notice)
     try:

@@ -33,14 +33,14 @@ class NotFittedError(InputError, _NotFitted):
     """A `ValueError`, an `AttributeError` and, if it is installed, scikit-learn's own error."""
 
 
-def warn(sentence: str) -> None:
+def warn(sentence: str, category: type[Warning] = UserWarning) -> None:
     """Point at the user's own line, past scikit-learn's wrappers and pipelines."""
     level = 1
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if not frame.f_globals.get("__name__", "").startswith(("eigenveil.", "sklearn.")):
             break
         level += 1
-    warnings.warn(printable(sentence), stacklevel=level)
+    warnings.warn(printable(sentence), category, stacklevel=level)
 
 
 class Estimator(_Transformer):

@@ -12,7 +12,7 @@ from eigenveil.api import audit_run
 from eigenveil.data.load import load_rows
 from eigenveil.data.options import DataOptions
 from eigenveil.data.pooled import dense
-from eigenveil.errors import InputError
+from eigenveil.errors import InputError, PrivacyWarning
 from eigenveil.estimator.base import Estimator, NotFittedError, warn
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
@@ -216,6 +216,7 @@ class PrivatePCA(Estimator):
             dealt=dealt,
             party_column=self.parties if isinstance(self.parties, str) else None,
             alleles=result.alleles,
+            private=result.privacy is not None,
         )
         vars(self).pop("feature_names_in_", None)
         if plan.dataset.named:
@@ -227,7 +228,8 @@ class PrivatePCA(Estimator):
         if doubt := noise_warning(result, fraction(self.n_components)):
             warn(doubt)
         if result.privacy and scenario.seed is not None:
-            warn(f"{SEEDED_NOISE} Leave random_state unset, or privacy_ promises nothing.")
+            advice = "Leave random_state unset, or privacy_ promises nothing."
+            warn(f"{SEEDED_NOISE} {advice}", PrivacyWarning)
 
     def _run(self, plan: Plan) -> Run:
         runner: Runner = vars(self).setdefault("_runner", Runner())

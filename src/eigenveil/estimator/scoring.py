@@ -35,6 +35,8 @@ class Reader:
     dealt: bool = False
     party_column: str | None = None
     alleles: Mapping[str, tuple[str, str]] | None = None
+    private: bool = False
+    """Whether the fit took any number, since it clipped them all."""
 
     @property
     def by_samples(self) -> bool:
@@ -84,7 +86,7 @@ class Reader:
     def _table(self, X: Any) -> Matrix:
         """Every row gets a score, so none is dropped for a gap."""
         check_array(X)
-        options = self.options if self.dealt else DataOptions()
+        options = self.options if self.dealt else DataOptions(detect=self.options.detect)
         filled = self.options.missing == "mean"
         options = msgspec.structs.replace(options, missing="mean" if filled else "error")
         plain = isinstance(getattr(X, "dtype", None), np.dtype) and X.dtype.kind in "biuf"
@@ -110,7 +112,9 @@ class Reader:
             data = without_column(data, self.party_column)
         options = msgspec.structs.replace(options, split="samples")
         tell = warn if options.missing == "drop" else None
-        return load_new_rows(data, features, self.named, read, options, tell, self.alleles).values
+        return load_new_rows(
+            data, features, self.named, read, options, tell, self.alleles, private=self.private
+        ).values
 
     def _sources(self, X: Any) -> dict[str, tuple[Any, ReadOptions]]:
         """Under the names that the parties had in the fit, and in a feature split in that order."""

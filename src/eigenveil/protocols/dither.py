@@ -69,6 +69,11 @@ def _units(values: Matrix, setting: Setting) -> Floats:
     """
     if setting.bounds:
         return np.asarray(np.diff(setting.bounds)[:, 0] / 4)
+    return deviations(values)
+
+
+def deviations(values: Matrix) -> Floats:
+    """Of each column, and 0 for one that is constant."""
     counts, pivot, remainder = column_sums(values)
     squares = column_squares(values, pivot, remainder / np.maximum(counts, 1))
     deviation = np.sqrt(squares / np.maximum(counts - 1, 1))

@@ -10,7 +10,13 @@ of them standing alone, so each party is judged by its own size.
 """
 
 import math
+from collections.abc import Iterator
 
+import numpy as np
+
+from eigenveil.matrix.types import Matrix
+from eigenveil.protocols.dither import deviations
+from eigenveil.scenario import Scenario
 from eigenveil.text import people
 
 _USE_NOISY = "use protocol.name=noisy"
@@ -20,6 +26,24 @@ def most_at_risk(dither: float, components: int, features: int, split: str) -> i
     """The most rows (in a feature split, columns) with which a party is too small."""
     values = math.floor(min(components, features) * (2 - math.log2(dither)))
     return values + (split == "samples")  # the mean gives one more row
+
+
+def about_own_size(scenario: Scenario, party: str, values: Matrix) -> Iterator[str]:
+    """For the party alone. Under an ε, the dither is sized from the bounds and is not needed."""
+    privacy, split = scenario.privacy, scenario.data.split
+    if not privacy.dither or privacy.epsilon is not None:
+        return
+    components, by_samples = scenario.protocol.components, split == "samples"
+    if warning := dither_warning(
+        party,
+        values.shape[not by_samples],
+        dither=privacy.dither,
+        components=components,
+        features=values.shape[1] if by_samples else components,
+        split=split,
+        constant_columns=int(np.sum(deviations(values) == 0)) if by_samples else 0,
+    ):
+        yield warning
 
 
 def dither_warning(
@@ -35,8 +59,7 @@ def dither_warning(
     """What the result may give away of this party in spite of the dither, and what to do.
 
     `size` is its number of rows, or of columns in a feature split. `constant_columns` is how many
-    columns have one value in all its rows: that is a fact about its data, so tell nobody else. This
-    does not apply under noisy, which has a guarantee and sizes its dither from the bounds.
+    columns have one value in all its rows: that is a fact about its data, so tell nobody else.
     """
     if not dither:
         return None

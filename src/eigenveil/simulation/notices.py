@@ -14,6 +14,7 @@ from eigenveil.protocols.noisy.steps import PASSES
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import TRENT, Scenario
+from eigenveil.simulation.dither import about_own_size
 from eigenveil.simulation.plan import Plan
 from eigenveil.text import byte_size, people
 
@@ -110,6 +111,13 @@ def budget_warnings(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def about_the_protection(plan: Plan) -> Iterator[str]:
+    """Where it is weaker than it looks, to be shown before the run."""
+    yield from budget_warnings(plan.scenario)
+    for name, holding in plan.dataset.holdings.items():
+        yield from about_own_size(plan.scenario, name, holding.values)
+
+
 def beforehand(scenario: Scenario, protocol: Protocol) -> Iterator[str]:
     """What a party must know before it joins a study."""
     privacy = scenario.privacy
@@ -131,6 +139,7 @@ def beforehand(scenario: Scenario, protocol: Protocol) -> Iterator[str]:
     yield "The result itself can give away your covariance, who took part, and even whole records."
     if privacy.dither:
         yield f"Dither of {privacy.dither:g} hinders exact recovery, but is no guarantee."
+    yield "Two runs that are one person apart give that person away."
 
 
 def size_warning(plan: Plan) -> str | None:
@@ -191,7 +200,8 @@ def about_privacy(plan: Plan, result: Result) -> Iterator[str]:
         )
         yield (
             f"Each party dithered its values by {result.dither.size:g} of their deviation{moved}. "
-            "That hinders exact recovery, but is no guarantee and does not hide who took part."
+            "That hinders exact recovery, but is no guarantee and does not hide who took part. "
+            "Two runs that are one person apart give that person away."
         )
 
 

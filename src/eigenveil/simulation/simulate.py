@@ -11,7 +11,7 @@ import structlog
 from structlog.typing import BindableLogger
 
 from eigenveil.crypto.generator import Generator
-from eigenveil.errors import InputError, NotConvergedError, ProtocolError
+from eigenveil.errors import InputError, NotConvergedError, PrivacyWarning, ProtocolError
 from eigenveil.folder import writing
 from eigenveil.folder.run import Run, transcript_path
 from eigenveil.network.endpoint import Station
@@ -41,8 +41,8 @@ async def simulate(
         writing.require_vacant(out, plan.inputs, force=force)
     folders.require_room(plan, out)
     if log is None:  # a command brings its own log, and has shown these
-        for weak in notices.budget_warnings(plan.scenario):
-            warnings.warn(weak, stacklevel=1)
+        for weak in notices.about_the_protection(plan):
+            warnings.warn(weak, PrivacyWarning, stacklevel=1)
         if large := notices.size_warning(plan):
             logging.getLogger("eigenveil").warning(large)
     with writing.held(out) if out else nullcontext():

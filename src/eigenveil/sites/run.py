@@ -32,6 +32,7 @@ from eigenveil.protocols.meeting import LinedUp, Meeting
 from eigenveil.scenario import TRENT, Scenario, Setting
 from eigenveil.simulation import folders, terms
 from eigenveil.simulation.attempt import Attempt
+from eigenveil.simulation.dither import about_own_size
 from eigenveil.simulation.plan import Plan
 from eigenveil.simulation.repeats import about_repeats
 from eigenveil.sites.keys import Key
@@ -52,6 +53,7 @@ def own_table(scenario: Scenario, name: str, data: Path) -> OwnTable:
     table = read_party(name, data, keys, scenario.data, private=private)
     own = OwnTable(name, table)
     own.doubts += about_repeats(people([name]), table.ids or (), scenario.privacy)
+    own.doubts += about_own_size(scenario, name, table.values)
     return own
 
 
