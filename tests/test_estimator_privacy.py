@@ -93,3 +93,20 @@ def test_a_default_does_not_take_away_a_files_protection():
 def test_mistakes_have_names(parameters, reason):
     with pytest.raises(InputError, match=reason):
         PrivatePCA(**NOISY | parameters).fit(deal(IRIS, 2))
+
+
+def test_a_person_whose_rows_are_dealt_to_many_parties_is_still_counted():
+    frame = pd.DataFrame(load("survey")[:300, :3], columns=list("abc")).assign(id=range(300))
+    pca = PrivatePCA(protocol="noisy", epsilon=1, bounds=(1, 6), parties=10)
+    with pytest.warns(UserWarning, match=r"person with 10 rows.* epsilon = 13\.2"):
+        pca.set_params(settings={"data.id_column": "id"}).fit(frame.assign(id=frame.id % 30))
+
+
+def test_standardised_variances_stay_possible_and_new_rows_may_be_infinite():
+    table = load("survey")[:300].copy()
+    table[0, 0] = np.inf
+    pca = PrivatePCA(5, protocol="noisy", epsilon=1, bounds=(1, 6), standardize=True, parties=3)
+    for seed in range(22, 27):
+        assert pca.set_params(random_state=seed).fit(table).explained_variance_.sum() <= 25 + 1e-9
+        assert pca.scale_.min() > 0.01
+    assert np.isfinite(pca.transform(table)).all()

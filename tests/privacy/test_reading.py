@@ -339,3 +339,11 @@ def test_no_refusal_depends_on_all_the_parties_values(value):
     assert quick([table, table], NOISY | data).result.status == "converged"
     with pytest.raises(eigenveil.InputError, match="column 'x2'"):
         quick([table, table], data)
+
+
+def test_without_a_header_an_empty_first_record_cannot_take_a_column_away(tmp_path):
+    for name, text in (("a", "\n3,\n4,\n5,\n"), ("b", "1,2\n3,4\n")):
+        (tmp_path / name).write_text(text, "utf-8")
+    settings = {"data": {"detect": False, "missing": "mean"}, "party.a.header": False}
+    with pytest.raises(eigenveil.InputError, match="line 2: it has 2 cells"):
+        eigenveil.run_blocking([tmp_path / "a", tmp_path / "b"], settings)

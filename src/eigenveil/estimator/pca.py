@@ -185,7 +185,7 @@ class PrivatePCA(Estimator):
                 "For one table, say who holds each row: fit(X, parties=labels), "
                 'PrivatePCA(parties="a column"), or PrivatePCA(parties=3) to deal the rows out'
             )
-        plan = make_plan(X, keys)
+        plan = make_plan(X, keys, dealt=order is not None)
         if not plan.scenario.protocol.release_variance:
             raise InputError("PrivatePCA needs the eigenvalues: protocol.release_variance is false")
         return plan, order

@@ -238,8 +238,8 @@ def _about_the_guarantee(plan: Plan, privacy: Privacy, components: int) -> Itera
     if plan.scenario.seed is not None:
         yield SEEDED_NOISE
     yield (
-        "The guarantee covers result.json and components.csv. It does not cover a party's own "
-        "scores and transcript, or a plot or an audit made from them."
+        "The guarantee covers components.csv, and result.json apart from its measured times. It "
+        "does not cover a party's own scores and transcript, or a plot or an audit made from them."
     )
     clear = privacy.clear
     which = {0: "No component stands", 1: "Only pc1 stands"}.get(clear, f"pc1 to pc{clear} stand")

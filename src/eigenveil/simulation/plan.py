@@ -92,9 +92,13 @@ class Plan:
 
 
 def make_plan(
-    source: Source, settings: Mapping[str, Any] | None = None, protocols: Sequence[Protocol] = ()
+    source: Source,
+    settings: Mapping[str, Any] | None = None,
+    protocols: Sequence[Protocol] = (),
+    *,
+    dealt: bool = False,
 ) -> Plan:
-    """`protocols` are the user's own, which `protocol.name` may then name."""
+    """`protocols` are the user's own. `dealt` says that the parties' rows are from one table."""
     scenario, in_memory = _scenario(source, settings or {})
     protocol = find_protocol(scenario, protocols)
     scenario = privacy.settled(scenario, protocol)
@@ -104,7 +108,7 @@ def make_plan(
         if table and table.data
     ]
     dataset = _dataset(scenario, in_memory)
-    warnings = (*dataset.warnings, *_about_repeats(scenario, dataset))
+    warnings = (*dataset.warnings, *_about_repeats(scenario, dataset, dealt=dealt))
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
         warnings = (*encoding_warnings(paths[-1], scenario), *warnings)
@@ -168,9 +172,9 @@ def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
     return load_parties(sources, scenario.data, private=private)
 
 
-def _about_repeats(scenario: Scenario, dataset: Dataset) -> Iterator[str]:
+def _about_repeats(scenario: Scenario, dataset: Dataset, *, dealt: bool) -> Iterator[str]:
     """Two parties may use one id for two people, but a pool's ids are all from one file."""
     ids = {people([name]): holding.ids or () for name, holding in dataset.holdings.items()}
-    owners = {"the pool": chain(*ids.values())} if scenario.pool else ids
+    owners = {"the pool": chain(*ids.values())} if scenario.pool or dealt else ids
     for owner, own in owners.items():
         yield from about_repeats(owner, own, scenario.privacy)

@@ -146,7 +146,9 @@ class Body:
 
     def _fit(self, row: Row) -> list[object]:
         width, filled = self.layout.width, extent(row.cells)
-        if filled > width or (filled and len(row.cells) < self._needed):
+        # With no header the first record sets the width, and must not be able to narrow it.
+        longer = len(row.cells) > width and not (self.source.detects or self.layout.header)
+        if longer or filled > width or (filled and len(row.cells) < self._needed):
             raise ragged(self.source, row, width, self.grid.unit)
         return [*row.cells[:width], *[""] * (width - len(row.cells))]
 

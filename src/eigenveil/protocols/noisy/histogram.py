@@ -10,6 +10,8 @@ CLEAR = 3
 """How many deviations of its noise a count or a variance must reach to be believed."""
 _SURE = 5
 """Among 64 empty bins, noise lifts one past CLEAR once in 12 runs, and past this once in 50,000."""
+SOME_BIN = 4
+"""A histogram is used only if a bin reaches this, as an empty one does once in 500 runs."""
 _POINTS_IN_A_BIN = 8
 
 

@@ -16,7 +16,7 @@ from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.moments import binomial_deviation
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.noisy import budget
-from eigenveil.protocols.noisy.histogram import CLEAR, Histogram
+from eigenveil.protocols.noisy.histogram import CLEAR, SOME_BIN, Histogram
 from eigenveil.protocols.noisy.queries import (
     BINS,
     ONE,
@@ -186,7 +186,7 @@ class Steps:
         share = 2 * (choice.rows_per_noise * self._unit_noise(1) / self._count) ** 2
         share = min(max(share, choice.least_share), _MOST_FOR_A_HISTOGRAM)
         counts, noise = yield from self._ask(distances, share)
-        if counts.max() < CLEAR * noise:  # the last radius stands, or else a guess
+        if counts.max() < SOME_BIN * noise:  # the last radius stands, or else a guess
             self._cut = self._cut if self._cut.radius else _Cut(float(distances.edges[0]) / 2)
             return
         histogram = Histogram(distances.edges, counts, noise)
@@ -229,12 +229,15 @@ class Steps:
         if not data.center:  # the mean comes back in, and its error with it
             pooled += count * np.outer(centre / scale, centre / scale)
             drift, extent = 2 * drift, extent + np.abs(box.middle)
+        extent = math.sqrt(count) * extent / scale
+        if data.center and data.standardize is True:  # each variance is 1, however wrong the scale
+            extent = np.minimum(extent, math.sqrt(max(count - 1, 1)))
         # Without centring the mean's own direction leads, and that was never shortened.
         noisy = NoisyMatrix(
             pooled,
             noise / math.sqrt(2) * gains**2,
             drift,
-            math.sqrt(count) * extent / scale,
+            extent,
             self._cut.shortened * data.center,
         )
         adjustment = Adjustment(centre if data.center else zeros, zeros, 1 / scale, fill=centre)
