@@ -15,9 +15,9 @@ def test_simulated_time_matches_a_hand_calculation():
     network = {"network.latency_ms": 100, "network.bandwidth_mbps": 0.008}  # 1,000 bytes a second
     run = quick(IRIS, network | {"protocol.decoy_rate": 0, "protocol.max_rounds": 2}, check=False)
     events = [event for event in run.transcript("p1") if event.bytes]
-    # The key; count, sum, variance and bound, there and back; proceed; two rounds of four
+    # The key; count, two sums, variance and bound, there and back; proceed; two rounds of four
     # messages; the eigenvalue, there and back; the share.
-    assert len(events) == 1 + 8 + 1 + 8 + 2 + 1
+    assert len(events) == 1 + 10 + 1 + 8 + 2 + 1
     # Each waits for the one before, but the first contribution follows `proceed` on the same link.
     expected = 0.1 * (len(events) - 1) + sum(event.bytes for event in events) / 1000
     assert run.result.cost.network_seconds == pytest.approx(expected, rel=1e-12)

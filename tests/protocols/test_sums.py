@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import dask.array
 import numpy as np
@@ -15,6 +16,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.ring import Ring
 from eigenveil.extend import Component, Outcome, Protocol
 from eigenveil.matrix import exact
+from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.selection import indexed
 from eigenveil.matrix.types import Chunked
 from eigenveil.protocols.blind import program
@@ -166,3 +168,29 @@ def test_a_fallback_after_the_basis_was_opened_warns_every_party(monkeypatch):
     assert result.status == "converged"
     (warning,) = (each for each in result.warnings if "after its basis was opened" in each)
     assert "2 directions" in warning
+
+
+def test_a_norm_that_is_a_power_of_two_has_one_bound_and_always_gets_noise():
+    """Each standardised column of 65 rows has the squared norm 64, give or take its rounding."""
+    table = np.random.default_rng(0).normal(size=(65, 12)) * np.geomspace(9, 1, 12)
+    settings = {"protocol.name": "blind", "data.split": "features", "data.standardize": True}
+    run = quick(deal(table, 12, "features"), settings | {"protocol.squarings": 1}, check=False)
+    for party in run.result.parties:
+        variance, bound = run.transcript(party).select("secret", ("variance_part", "bound_part"))
+        assert bound.values == [128]
+        assert integers(variance)[0] % 2**100
+
+
+@pytest.mark.parametrize("on_split_side", [False, True])
+def test_a_records_score_is_the_same_to_the_last_bit_at_any_party(on_split_side):
+    random = np.random.default_rng(0)
+    table = random.normal(size=(200, 30)) * (random.random((200, 30)) < 0.4)
+    mean, vectors = random.normal(size=30), np.linalg.qr(random.normal(size=(30, 3)))[0]
+    adjustment, seat = Adjustment(mean, mean * 0, np.ones(30), mean), SimpleNamespace()
+    seat.on_split_side = on_split_side
+    dense, few = (
+        program._project(seat, make_block(each, adjustment, "samples"), 1e-4, vectors)
+        for each in (table, sparse.csr_array(table[::-7]))
+    )
+    np.testing.assert_array_equal(dense[::-7], few)
+    np.testing.assert_allclose(dense, (table - mean) @ vectors, atol=1e-13)

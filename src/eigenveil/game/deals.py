@@ -12,6 +12,7 @@ from eigenveil.errors import InputError
 from eigenveil.game.worlds import others_of
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
+from eigenveil.protocols.sums import MARGIN
 from eigenveil.scenario import TRENT
 from eigenveil.simulation.plan import Plan
 
@@ -116,4 +117,6 @@ def _squared_norms(items: Floats, components: int) -> Floats:
 
 
 def _same_bounds(before: Floats, after: Floats) -> np.ndarray:
-    return np.asarray(((np.frexp(before)[1] == np.frexp(after)[1]) & (after > 0)).all(axis=1))
+    return np.asarray(
+        ((np.frexp(MARGIN * before)[1] == np.frexp(MARGIN * after)[1]) & (after > 0)).all(axis=1)
+    )

@@ -129,8 +129,8 @@ async def play(
         meaning = (
             "That does not show a leak, because the declared outputs differ between the worlds "
             f"too: the {differing[0]!r} by about {differing[1]:.0e} of its size. So this game "
-            "cannot judge the view. An approximate result does that. Try a tighter tolerance, or "
-            "more rounds."
+            "cannot judge the view. If the result is approximate, try a tighter tolerance or more "
+            "rounds."
         )
     elif low > 0.5:
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (

@@ -94,14 +94,18 @@ def _whole(numbers: np.ndarray) -> Any:
     return np.array(list(map(int, numbers.tolist())), object)
 
 
-def product(left: Floats, right: Floats) -> Floats:
-    """left·right as two matrices that add up to it: one exact, and one about 2⁻²⁶ of its size.
+def product(left: Floats, right: Floats, factor: float = 1.0) -> Floats:
+    """factor·left·right as two matrices that add up to it: one exact, and one 2⁻²⁶ of its size.
 
     All the rounding is in the second, which makes this about 26 bits finer than float64.
     """
-    left_high, right_high = _high(left, axis=1), _high(right, axis=0)
-    rest = left_high @ (right - right_high) + (left - left_high) @ right
-    return np.stack([left_high @ right_high, rest])
+    both, right_high = np.empty((2, len(left), right.shape[1])), _high(right, axis=0)
+    right_rest, step = right - right_high, max(1, _AT_ONCE // max(left.shape[1], 1))
+    for start in range(0, len(left), step):
+        rows = left[start : start + step] * factor
+        high = _high(rows, axis=1)
+        both[:, start : start + step] = high @ right_high, high @ right_rest + (rows - high) @ right
+    return both
 
 
 def gram(pieces: Iterable[Floats], side: int, factor: float = 1.0) -> Floats:

@@ -127,7 +127,7 @@ async def take_part(
         endpoint.record("output", "matrix", pooled.matrix.pooled)
         total_variance = pooled.matrix.total
     elif setting.protocol.release_variance:
-        (total_variance,) = await sums.total("variance", [block.squared_norm])
+        total_variance = await sums.measure("variance", block.squared_norm)
     if total_variance is not None:
         endpoint.record("output", "variance", total_variance)
 

@@ -25,14 +25,12 @@ def blurred(part: ArrayLike, fraction: int, random: Generator) -> list[int]:
     """Floats of unknown origin in fixed point, with noise of their own size. Zeros stay zero.
 
     A small entry may be what large terms left over, and then has their rounding. So it gets the
-    noise of a typical entry, up to 2⁻⁴¹ of itself. Counts and flags have no rounding to hide.
+    noise of a typical entry, up to 2⁻⁴¹ of itself.
     """
     values = np.asarray(part, np.float64)
     if not np.isfinite(values).all():
         raise OverflowError("a part of a secure sum must be finite")
     whole, sizes = list(map(int, np.rint(np.ldexp(values, fraction)).tolist())), np.abs(values)
-    if is_count(values).all():
-        return whole
     return with_noise(whole, np.clip(sizes.mean(), sizes, _CANCELLED * sizes), fraction, random)
 
 

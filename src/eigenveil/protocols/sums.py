@@ -10,13 +10,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from eigenveil.crypto.ciphers import Cipher, Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.integers import Integers
 from eigenveil.crypto.packing import Layout
 from eigenveil.errors import MalformedError
 from eigenveil.network.endpoint import Endpoint
-from eigenveil.protocols.blur import blurred
+from eigenveil.protocols.blur import blurred, is_count
 from eigenveil.scenario import TRENT
 
 T = TypeVar("T")
@@ -26,6 +28,12 @@ COUNTS = Layout(48)
 TOTALS = Layout(400, fraction=220)
 SQUARES = Layout(668, fraction=356)
 SCALAR = Layout(960, fraction=600)
+MARGIN = 1 + 2.0**-30
+
+
+def power_above(squared_norm: float) -> float:
+    """A norm that should be a power of two counts as one, whichever way it was rounded."""
+    return math.ldexp(1.0, math.frexp(squared_norm * MARGIN)[1]) if squared_norm > 0 else 0.0
 
 
 def exact(integers: Sequence[int], layout: Layout, unit: float = 1.0) -> dict[str, Any]:
@@ -70,14 +78,23 @@ class PartySums(_Sums):
     async def total(self, kind: str, part: Sequence[float], layout: Layout = SCALAR) -> list[float]:
         """The sum of every party's `part`, entry by entry, to within about 1e-12 of each term.
 
-        It is exact if every part is all whole numbers.
+        It is exact if every part is all whole numbers below 2⁴⁰, which have no rounding to hide.
         """
-        whole = blurred(part, layout.fraction, self.random)
+        values = np.asarray(part, np.float64)
+        if is_count(values).all():
+            whole = layout.encode(values.tolist())
+        else:
+            whole = blurred(values, layout.fraction, self.random)
         return layout.decode(await self.integers(kind, whole, layout))
+
+    async def measure(self, kind: str, part: float) -> float:
+        """The sum of a number that was rounded, even where it has come out whole."""
+        whole = blurred([part], SCALAR.fraction, self.random)
+        return SCALAR.decode(await self.integers(kind, whole, SCALAR))[0]
 
     async def bound(self, squared_norm: float) -> float:
         """The magnitude bound: the sum of squared norms, each rounded up to a power of two."""
-        rounded = math.ldexp(1.0, math.frexp(squared_norm)[1]) if squared_norm > 0 else 0.0
+        rounded = power_above(squared_norm)
         (bound,) = SCALAR.decode(await self.integers("bound", SCALAR.encode([rounded]), SCALAR))
         self.endpoint.record("output", "bound", bound)
         return bound

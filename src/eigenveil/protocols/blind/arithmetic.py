@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -81,12 +82,12 @@ class Arithmetic(ABC):
         """The magnitude bound."""
 
     @abstractmethod
-    def own_share(self, part: Floats, fraction: int) -> Ring:
-        """A party's own term of a sum, from `exact`, with noise that covers its rounding."""
+    def noise(self, count: int) -> Floats:
+        """Gaussian numbers of this party's own, to cover its rounding."""
 
     @abstractmethod
     async def add_up(self, part: Floats) -> Floats:
-        """The sum of every party's such term. Trent gets zeros. One round."""
+        """The sum of every party's term, as `exact` gives it. Trent gets zeros. One round."""
 
     @abstractmethod
     async def gram(self, block: Block, weight: float) -> Ring:
@@ -129,6 +130,14 @@ class Arithmetic(ABC):
 
     def constant(self, value: int) -> Ring:
         return self.public(Ring.constant(value))
+
+    def own_share(self, part: Floats, fraction: int) -> Ring:
+        """A party's own term of a sum, from `exact`, with noise that covers its rounding."""
+        high, rest = part.reshape(2, -1)
+        # The three are added as integers. A float's last bit would show the size of the rest.
+        on_grid = np.ldexp(np.rint(np.ldexp(rest, FRACTION)), -FRACTION)
+        noise = NOISE * self.noise(len(rest)) + (rest - on_grid)
+        return reduce(Ring.__add__, (Ring.encode(x, fraction) for x in (high, on_grid, noise)))
 
     async def hide(self, *shares: Ring) -> list[Masked]:
         """Open each under a fresh mask. One round."""

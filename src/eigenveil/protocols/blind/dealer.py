@@ -47,11 +47,11 @@ class Dealer(Arithmetic):
         await self._sums.bound()
         return 0.0
 
-    def own_share(self, part: Floats, fraction: int) -> Ring:
-        return Ring.zeros((part[0].size,))
+    def noise(self, count: int) -> Floats:
+        return np.zeros(count)
 
     async def add_up(self, part: Floats) -> Floats:
-        await self.reveal(self.own_share(part, 0))
+        await self.reveal(Ring.zeros((part[0].size,)))
         return np.zeros(part.shape[1:])
 
     async def gram(self, block: Block, weight: float) -> Ring:

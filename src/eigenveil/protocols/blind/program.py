@@ -56,7 +56,7 @@ async def _together(arithmetic: Arithmetic, block: Block) -> Outcome:
     if vectors is None:
         return Outcome(())
     vectors = np.array([_tidy(v, []) for v in vectors.T]).T
-    projection = block.project(vectors)
+    projection = _project(arithmetic, block, weight, vectors)
     eigenvalues, residual = await _measure(arithmetic, block, weight, vectors, projection)
     if not await arithmetic.announce(residual <= options.tolerance and bool(eigenvalues.all())):
         return Outcome((), warnings=(_fell_back(options.components, residual),))
@@ -93,7 +93,7 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
             )
             break
         v = _tidy(probe.direction, found)
-        projection = block.project(v[:, None])
+        projection = _project(arithmetic, block, weight, v[:, None])
         (eigenvalue,), residual = await _measure(arithmetic, block, weight, v[:, None], projection)
         if not live:
             continue
@@ -113,6 +113,18 @@ def _tidy(direction: Floats, earlier: Sequence[Component]) -> Floats:
     """A constant column's loading is zero, and not what the parties' noise made of that."""
     v = release.tidy(direction, earlier)
     return np.where(np.abs(v) > _ZERO, v, 0.0)
+
+
+def _project(arithmetic: Arithmetic, block: Block, weight: float, vectors: Floats) -> Floats:
+    """AᵀV, with each entry rounded once, so that a record's is the same whoever holds it."""
+    root, start = math.sqrt(weight), 0
+    if arithmetic.on_split_side:  # the block is read along the side that S was formed on
+        both = np.zeros((2, block.shape[1], vectors.shape[1]))
+        for piece in block.rows():
+            both += exact.product(piece.T, vectors[start : (start := start + len(piece))], root)
+    else:
+        both = np.hstack([exact.product(piece.T, vectors, root) for piece in block.columns()])
+    return np.asarray(both.sum(axis=0) / (root or math.inf))
 
 
 async def _matrix(arithmetic: Arithmetic, block: Block, weight: float) -> Ring:
@@ -144,7 +156,9 @@ async def _top_vectors(
         whitened = image @ _inverse_root(gram, count)
         return np.asarray(np.linalg.svd(whitened, full_matrices=False)[0][:, :count])
     basis = y @ _inverse_root(y.T @ y, count)
-    own = exact.gram([block.project(basis).T], basis.shape[1], math.sqrt(weight))
+    own = exact.gram(
+        [_project(arithmetic, block, weight, basis).T], basis.shape[1], math.sqrt(weight)
+    )
     axes = np.linalg.eigh(await arithmetic.add_up(own))[1]
     return np.asarray(basis @ axes[:, : -count - 1 : -1])
 
@@ -187,6 +201,9 @@ async def _measure(
     eigenvalues = np.maximum(await arithmetic.add_up(terms), 0) / (weight or math.inf)
     own = np.einsum("ij,ij->j", projection, projection)
     part = (block.combine(projection) - own * vectors) / np.where(eigenvalues, eigenvalues, np.inf)
+    # Far below one such step in all, this noise covers the rounding in a residual that is large.
+    entries = part.size * len(arithmetic.setting.parties)
+    part += tolerance / 512 / math.sqrt(entries) * arithmetic.noise(part.size).reshape(part.shape)
     (residual,) = await arithmetic.hide(Ring.encode(part, _RESIDUAL_FRACTION))
     dropped = max(1, 2 * _RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
     (square,) = await arithmetic.truncate(dropped, arithmetic.term(inner, residual, residual))

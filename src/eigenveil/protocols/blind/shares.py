@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -17,7 +16,6 @@ from eigenveil.network.wire import Array
 from eigenveil.protocols.blind import messages
 from eigenveil.protocols.blind.arithmetic import (
     FRACTION,
-    NOISE,
     SUM_FRACTION,
     Arithmetic,
     Bilinear,
@@ -56,12 +54,8 @@ class Shares(Arithmetic):
     async def bound(self, block: Block) -> float:
         return await self._me.sums.bound(block.squared_norm)
 
-    def own_share(self, part: Floats, fraction: int) -> Ring:
-        high, rest = part.reshape(2, -1)
-        # The three are added as integers. A float's last bit would show the size of the rest.
-        on_grid = np.ldexp(np.rint(np.ldexp(rest, FRACTION)), -FRACTION)
-        noise = NOISE * self._me.sums.random.normal(len(rest)) + (rest - on_grid)
-        return reduce(Ring.__add__, (Ring.encode(x, fraction) for x in (high, on_grid, noise)))
+    def noise(self, count: int) -> Floats:
+        return self._me.sums.random.normal(count)
 
     async def add_up(self, part: Floats) -> Floats:
         self.endpoint.next_round()

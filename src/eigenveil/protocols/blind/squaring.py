@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -69,8 +68,8 @@ async def combined(
     arithmetic: Arithmetic, block: Block, weight: float, y: Floats, more: Floats
 ) -> Floats:
     """√weight·M·Y on top of `more`·Y, from each party's own rows of Y and columns of `more`."""
-    pieces = chain((piece * math.sqrt(weight) for piece in block.rows()), [more])
-    return await arithmetic.add_up(np.hstack([exact.product(piece, y) for piece in pieces]))
+    terms = [exact.product(piece, y, math.sqrt(weight)) for piece in block.rows()]
+    return await arithmetic.add_up(np.hstack([*terms, exact.product(more, y)]))
 
 
 async def probe(arithmetic: Arithmetic, s: Ring, block: Block, weight: float) -> Probe:

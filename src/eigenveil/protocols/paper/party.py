@@ -53,7 +53,7 @@ async def run(me: Party) -> Outcome:
         v = release.tidy(w, found)
         projection = block.project(v)
         if options.release_variance:
-            (eigenvalue,) = await me.sums.total("eigenvalue", [float(projection @ projection)])
+            eigenvalue = await me.sums.measure("eigenvalue", float(projection @ projection))
             found.append(Component(v, release.unit_share(projection, eigenvalue), eigenvalue))
         else:  # α without its pad's coordinates; Trent renormalises
             found.append(Component(v, release.unit_share(projection, norm / float(w @ w))))
