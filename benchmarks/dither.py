@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.harness import ROOT
 from eigenveil.audit.attacks.outputs import records
-from eigenveil.audit.view import NotApplicableError, Outputs, View
+from eigenveil.audit.views.view import NotApplicableError, Outputs, View
 from eigenveil.data.options import DataOptions
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.protocols.dither import dithered

@@ -64,7 +64,7 @@ def write_csvs(rows: list[int]) -> None:
 
 
 def read_csv(rows: int) -> dict:
-    from eigenveil.simulation.plan import make_plan
+    from eigenveil.running.plan import make_plan
 
     make_plan([ROOT / "scenarios" / "data" / "digits.csv"] * 2)  # so that imports are not timed
     before, began = peak_megabytes(), time.perf_counter()

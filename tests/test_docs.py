@@ -13,7 +13,7 @@ from support import ROOT
 from eigenveil import PrivatePCA
 from eigenveil.folder.records import Dither, Privacy, Result
 from eigenveil.scenario import PartyOptions, Scenario
-from eigenveil.scenario_file import load_scenario
+from eigenveil.scenario.file import load_scenario
 from eigenveil.sweep.grid import load_sweep
 from eigenveil.sweep.measure import COLUMNS, LAST_COLUMNS
 

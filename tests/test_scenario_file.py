@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import SCENARIOS
 
 from eigenveil import InputError
-from eigenveil.scenario_file import dump_scenario, load_scenario, parse_assignment, read_toml
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
+from eigenveil.scenario.file import dump_scenario, load_scenario, parse_assignment, read_toml
 
 TEXT = """# Übung
 seed = 3

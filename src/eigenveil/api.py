@@ -12,8 +12,8 @@ import trio
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run
 from eigenveil.protocols.interface import Protocol
-from eigenveil.simulation.blocking import block_on
-from eigenveil.simulation.plan import Plan, Source, make_plan
+from eigenveil.running.blocking import block_on
+from eigenveil.running.plan import Plan, Source, make_plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
 from eigenveil.text import printable
 

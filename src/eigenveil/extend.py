@@ -1,7 +1,7 @@
 """The public names for writing your own protocol or attack. docs/extending.md shows how."""
 
 from eigenveil.audit.findings import Attack, Term
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.network.wire import Array, Message
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol
 

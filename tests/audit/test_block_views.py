@@ -7,7 +7,8 @@ from broken_blind import BLOCK, VALUES
 from support import deal, lapack, quick, sine, values, with_spectrum
 
 import eigenveil
-from eigenveil.audit import auditor, formats
+from eigenveil.audit import auditor
+from eigenveil.audit.views import formats
 from eigenveil.crypto.pads import PadCipher
 from eigenveil.crypto.ring import Ring
 from eigenveil.folder.records import FORMAT

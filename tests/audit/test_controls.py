@@ -7,8 +7,8 @@ import pytest
 from support import PROTOCOLS, SCENARIOS, deal, load, quick
 
 import eigenveil
-from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.findings import SECRETS
+from eigenveil.audit.maths.algebra import Symmetric
 from eigenveil.extend import Attack
 
 

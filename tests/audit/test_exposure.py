@@ -8,7 +8,7 @@ from plugins import Planted
 from support import SCENARIOS, deal, load, quick
 
 import eigenveil
-from eigenveil.audit import lattices
+from eigenveil.audit.maths import lattices
 
 SURVEY = load("survey")
 BLIND = {"protocol.name": "blind"}

@@ -29,7 +29,7 @@ def low_bits(run, observer="p1"):
     with pytest.MonkeyPatch.context() as patch:  # the other attacks only take time here
         chosen = [attack for attack in ATTACKS if attack.name == "low bits"]
         patch.setattr("eigenveil.audit.auditor.ATTACKS", chosen)
-        patch.setattr("eigenveil.audit.inquiry._SCANNED", ())
+        patch.setattr("eigenveil.audit.scoring.inquiry._SCANNED", ())
         return eigenveil.audit_run(run, [observer])
 
 

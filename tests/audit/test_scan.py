@@ -10,7 +10,7 @@ from support import ROOT, SCENARIOS, deal, load, quick
 
 from eigenveil.audit.auditor import open_view
 from eigenveil.audit.scan import scan, strands
-from eigenveil.audit.truth import Truth
+from eigenveil.audit.scoring.truth import Truth
 from eigenveil.crypto.ring import Ring
 from eigenveil.extend import Array, Message
 

@@ -14,8 +14,8 @@ from support import QUICK, QUICK_FLAGS, SCENARIOS, deal, load, quick, sine, with
 from eigenveil.cli import common
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.report.console import argument
-from eigenveil.simulation import notices
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running import notices
+from eigenveil.running.plan import make_plan
 from eigenveil.simulation.simulate import simulate
 
 WINE = SCENARIOS / "wine.toml"

@@ -13,7 +13,7 @@ from support import QUICK_FLAGS, ROOT, SCENARIOS, load
 
 from eigenveil.folder.run import Run
 from eigenveil.report.html import _scores
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 from eigenveil.sweep.grid import load_sweep
 
 FEATURES = ["a", "b", "c", "d"]

@@ -5,8 +5,8 @@ import pytest
 from support import QUICK_FLAGS, SCENARIOS
 
 from eigenveil.protocols.blind import BlindProtocol
-from eigenveil.simulation import notices
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running import notices
+from eigenveil.running.plan import make_plan
 
 WINE = SCENARIOS / "wine.toml"
 FEATURES = {"data.split": "features"}

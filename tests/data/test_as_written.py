@@ -9,8 +9,8 @@ from support import quick
 from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
 from eigenveil.folder.model import score_file
-from eigenveil.simulation.plan import make_plan
-from eigenveil.simulation.terms import terms
+from eigenveil.running.plan import make_plan
+from eigenveil.running.terms import terms
 from eigenveil.sweep.fingerprint import fingerprint
 
 GAP = np.nan

@@ -8,7 +8,7 @@ import eigenveil
 from eigenveil.crypto.ring import Ring
 from eigenveil.game.distinguisher import Distinguisher
 from eigenveil.game.worlds import Worlds
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 from eigenveil.simulation.simulate import simulate
 
 WINE = SCENARIOS / "wine.toml"

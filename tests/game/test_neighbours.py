@@ -14,7 +14,7 @@ from eigenveil.game.bounds import fit_rule, lower_bound
 from eigenveil.game.neighbours import Neighbours
 from eigenveil.protocols.noisy import budget, party, queries
 from eigenveil.protocols.noisy.steps import schedule
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 from eigenveil.simulation.simulate import simulate
 
 TABLE = load("survey")[:300, :4]

@@ -10,7 +10,7 @@ from support import QUICK, QUICK_FLAGS, SCENARIOS, deal, load, with_spectrum
 import eigenveil
 from eigenveil.game.distinguisher import Distinguisher
 from eigenveil.game.worlds import Worlds
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 
 SMALL = deal(with_spectrum([100, 9, 5, 3, 2, 1], 30), 2)
 

@@ -11,7 +11,7 @@ from support import SCENARIOS, deal, load, values, with_spectrum
 import eigenveil
 from eigenveil.extend import Component, Outcome, Protocol
 from eigenveil.game.deals import Deals
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 from eigenveil.simulation.simulate import simulate
 
 SURVEY = load("survey")

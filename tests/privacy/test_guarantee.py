@@ -12,7 +12,7 @@ from support import deal, load, quick
 
 from eigenveil.protocols.noisy import budget, party, queries, steps
 from eigenveil.protocols.noisy.queries import Box
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 
 
 @st.composite

@@ -7,8 +7,8 @@ import pytest
 from support import SCENARIOS, deal, load, quick
 
 from eigenveil import PrivatePCA
-from eigenveil.simulation import notices
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running import notices
+from eigenveil.running.plan import make_plan
 
 SURVEY = load("survey")
 NOISY = {"protocol.name": "noisy", "privacy.epsilon": 1, "privacy.bounds": [1, 6]}

@@ -6,7 +6,7 @@ from support import SCENARIOS, load, quick
 
 from eigenveil.report import page
 from eigenveil.report.sweep_page import sweep_page
-from eigenveil.simulation.plan import make_plan
+from eigenveil.running.plan import make_plan
 from eigenveil.sweep.fingerprint import fingerprint
 from eigenveil.sweep.measure import measure
 

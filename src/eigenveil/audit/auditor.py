@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from eigenveil.audit import doubts
 from eigenveil.audit.attacks import ATTACKS
-from eigenveil.audit.exhibits import exhibit
 from eigenveil.audit.findings import DEPARTED, PERSONAL, SECRETS, Attack, Audit, Exhibit, Finding
-from eigenveil.audit.formats import FORMATS
-from eigenveil.audit.inquiry import Result, inquire
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import Published, View
+from eigenveil.audit.scoring import doubts
+from eigenveil.audit.scoring.exhibits import exhibit
+from eigenveil.audit.scoring.inquiry import Result, inquire
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.formats import FORMATS
+from eigenveil.audit.views.view import Published, View
 from eigenveil.errors import InputError, MalformedError
 from eigenveil.folder.run import Run, coalition, transcript_path
 from eigenveil.folder.wholeness import extent

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenveil import vectors
-from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric, outside, span, top_eigenpairs
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.statistics import needs_mean

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenveil.audit.view import View
+from eigenveil.audit.views.view import View
 from eigenveil.crypto.ring import Ring
 from eigenveil.errors import InputError
 from eigenveil.matrix.types import Floats

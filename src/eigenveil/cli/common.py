@@ -53,8 +53,8 @@ def plan_from(
     flags: Mapping[str, tuple[str, Any]] | None = None,
 ) -> Any:
     """`flags` has each short flag's dotted key and value, which is None if it was not given."""
-    from eigenveil.scenario_file import flattened
-    from eigenveil.simulation.plan import make_plan
+    from eigenveil.running.plan import make_plan
+    from eigenveil.scenario.file import flattened
 
     scenarios = [path for path in sources if path.suffix.lower() == ".toml"]
     if len(sources) == 1 and not scenarios:
@@ -78,7 +78,7 @@ def plan_from(
 
 
 def settings_from(assignments: list[str] | None) -> dict[str, Any]:
-    from eigenveil.scenario_file import parse_assignment
+    from eigenveil.scenario.file import parse_assignment
 
     return dict(
         parse_assignment(from_system(text, "surrogateescape")) for text in assignments or []

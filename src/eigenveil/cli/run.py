@@ -67,7 +67,7 @@ def run(
 
     import trio
 
-    from eigenveil.simulation import notices
+    from eigenveil.running import notices
     from eigenveil.simulation.simulate import raise_for_status, simulate
 
     flags = {

@@ -11,14 +11,14 @@ from eigenveil.text import file_stem, from_system
 
 if TYPE_CHECKING:
     from eigenveil.folder.run import Run
-    from eigenveil.simulation.plan import Plan
+    from eigenveil.running.plan import Plan
 
 
 def show_result(plan: "Plan", done: "Run", caution: Callable[[str], object], *, json: bool) -> None:
     from eigenveil.folder.run import RESULT
     from eigenveil.report.console import console
     from eigenveil.report.summary import print_summary
-    from eigenveil.simulation import notices
+    from eigenveil.running import notices
 
     if json:
         print_json((done.path / RESULT).read_bytes())

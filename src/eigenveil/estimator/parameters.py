@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenveil.errors import InputError
-from eigenveil.scenario_file import flattened
+from eigenveil.scenario.file import flattened
 
 
 def fraction(n_components: Any) -> float | None:

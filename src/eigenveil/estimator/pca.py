@@ -22,9 +22,9 @@ from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
-from eigenveil.scenario_file import flattened
-from eigenveil.simulation.notices import SEEDED_NOISE, security_warnings
-from eigenveil.simulation.plan import Plan, make_plan
+from eigenveil.running.notices import SEEDED_NOISE, security_warnings
+from eigenveil.running.plan import Plan, make_plan
+from eigenveil.scenario.file import flattened
 
 if TYPE_CHECKING:
     from eigenveil.audit.findings import Audit

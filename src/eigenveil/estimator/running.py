@@ -13,8 +13,8 @@ from eigenveil.errors import InputError
 from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
-from eigenveil.simulation.blocking import block_on
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.blocking import block_on
+from eigenveil.running.plan import Plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
 
 _WRITTEN = (

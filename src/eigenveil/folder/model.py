@@ -16,7 +16,7 @@ from eigenveil.folder.scores import Scores
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario import Scenario
-from eigenveil.scenario_file import convert, override, read_toml
+from eigenveil.scenario.file import convert, override, read_toml
 
 
 class _Reading(ReadOptions, frozen=True, kw_only=True):

@@ -5,7 +5,7 @@ from functools import partial
 
 from eigenveil.errors import InputError
 from eigenveil.game import epsilon, play
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.plan import Plan
 
 Game = Callable[
     [Plan, str | Sequence[str], int, Callable[[int], None] | None], Awaitable[play.GameResult]

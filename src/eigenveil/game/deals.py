@@ -13,8 +13,8 @@ from eigenveil.game.worlds import others_of
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.sums import MARGIN
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
-from eigenveil.simulation.plan import Plan
 
 _MOST_SWAPS = 2_000
 _TRIES = 2**21

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from eigenveil.audit.view import View
+from eigenveil.audit.views.view import View
 from eigenveil.folder.records import Privacy
 from eigenveil.game import likelihood
 from eigenveil.game.bounds import fit_rule, lower_bound
@@ -13,8 +13,8 @@ from eigenveil.game.features import Feature, describe
 from eigenveil.game.neighbours import Neighbours
 from eigenveil.game.play import GameResult, Trials, giveaway, interval, memory_note
 from eigenveil.matrix.types import Floats
-from eigenveil.simulation.notices import security_warnings
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.notices import security_warnings
+from eigenveil.running.plan import Plan
 from eigenveil.text import people
 
 

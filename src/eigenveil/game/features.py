@@ -10,12 +10,12 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from eigenveil.audit.algebra import outside
 from eigenveil.audit.attacks import ATTACKS
+from eigenveil.audit.attacks.exact_sums import others_sums, trailing_zeros
 from eigenveil.audit.findings import Place
-from eigenveil.audit.numbers import arrays
-from eigenveil.audit.sums import others_sums, trailing_zeros
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.maths.algebra import outside
+from eigenveil.audit.views.numbers import arrays
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 from eigenveil.transcript.events import END, Event
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from eigenveil.audit.attacks.plaintexts import private_key, reader
-from eigenveil.audit.view import View
+from eigenveil.audit.views.view import View
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.noisy.party import NOISY

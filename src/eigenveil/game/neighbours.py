@@ -11,7 +11,7 @@ from eigenveil import limits
 from eigenveil.data import pooled
 from eigenveil.game.worlds import others_of
 from eigenveil.matrix.types import Floats, Matrix
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.plan import Plan
 
 FAR = 1000
 """How many times further from the middle of its range each value lies than the range's end."""

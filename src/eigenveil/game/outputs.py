@@ -9,8 +9,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from eigenveil.audit.numbers import arrays
-from eigenveil.audit.view import View
+from eigenveil.audit.views.numbers import arrays
+from eigenveil.audit.views.view import View
 from eigenveil.game.moments import Moments, evidence
 from eigenveil.game.worlds import JITTER
 from eigenveil.transcript.events import END

@@ -9,7 +9,7 @@ from scipy import special
 from eigenveil import limits
 from eigenveil.audit.auditor import open_view
 from eigenveil.audit.findings import Place
-from eigenveil.audit.view import View
+from eigenveil.audit.views.view import View
 from eigenveil.crypto.generator import Generator
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
@@ -20,8 +20,8 @@ from eigenveil.game.features import Feature, describe
 from eigenveil.game.outputs import Outputs
 from eigenveil.game.worlds import Worlds
 from eigenveil.matrix.types import Floats
-from eigenveil.simulation.notices import security_warnings
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.notices import security_warnings
+from eigenveil.running.plan import Plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
 from eigenveil.text import people
 

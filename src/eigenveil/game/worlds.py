@@ -12,14 +12,14 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from eigenveil import vectors
-from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.maths.algebra import outside, span
 from eigenveil.data import pooled
 from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.options import DataOptions
 from eigenveil.errors import InputError
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.plan import Plan
 
 JITTER = 1e-9
 """Fresh noise on the others' data in every trial, relative to its size. Without it the last bits

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.errors import MalformedError
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.interface import Arbitrator, Component, Party

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil import vectors
-from eigenveil.audit.exhibits import FROM_MESSAGES, FROM_RESULT, TRUE
 from eigenveil.audit.findings import Audit, Exhibit
+from eigenveil.audit.scoring.exhibits import FROM_MESSAGES, FROM_RESULT, TRUE
 from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 from eigenveil.report import figures, page, scoreboard
 from eigenveil.report.heatmaps import heatmaps

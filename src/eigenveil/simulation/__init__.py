@@ -1,1 +1,1 @@
-"""The simulator: it starts the actors, watches them from outside, and gathers the result."""
+"""The simulator: every actor as a task in one process, over simulated links."""

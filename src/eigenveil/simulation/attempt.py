@@ -1,51 +1,21 @@
 """One attempt at a run: every actor as a task in one nursery, on a fresh star and fresh keys."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import trio
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import Scheme
 from eigenveil.errors import ProtocolError
-from eigenveil.network.endpoint import Endpoint, SilenceError, Station
-from eigenveil.network.faults import CrashError
+from eigenveil.network.endpoint import Endpoint, Station
 from eigenveil.network.star import Spoke, Star
 from eigenveil.protocols import actors
+from eigenveil.running.ending import Ending
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.simulation import rehearsal
-from eigenveil.simulation.plan import Plan
-
-
-@dataclass
-class Attempt:
-    """How each actor ended: with a result or a failure, and at what simulated time."""
-
-    parties: tuple[str, ...]
-    results: dict[str, Any] = field(default_factory=dict)
-    failures: dict[str, ProtocolError] = field(default_factory=dict)
-    clocks: dict[str, float] = field(default_factory=dict)
-    rounds: int = 0
-
-    @property
-    def cause(self) -> ProtocolError | None:
-        """The first thing that an actor noticed going wrong; the timeouts after it are echoes."""
-
-        def order(name: str) -> tuple[bool, float, bool, str]:
-            error = self.failures[name]
-            echo = isinstance(error, SilenceError)
-            return isinstance(error, CrashError), self.clocks[name], echo, name
-
-        return self.failures[min(self.failures, key=order)] if self.failures else None
-
-    @property
-    def dropout(self) -> str | None:
-        """The party that Trent stopped hearing from."""
-        error = self.failures.get(TRENT)
-        silent = error.actor if isinstance(error, SilenceError) else None
-        return silent if silent in self.parties else None
 
 
 async def attempt(
@@ -55,7 +25,7 @@ async def attempt(
     random: Generator,
     number: int,
     start: float,
-) -> Attempt:
+) -> Ending:
     """Run until every actor has finished or failed.
 
     A failure cancels nobody: the others go on until they miss the failed actor, as they would on a
@@ -63,7 +33,7 @@ async def attempt(
     """
     network = plan.scenario.network
     star = Star(parties, network, random.child("network"))
-    ending = Attempt(tuple(parties))
+    ending = Ending(tuple(parties))
 
     async def act(name: str, role: actors.Role) -> None:
         station = stations[name]

@@ -11,9 +11,9 @@ from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.meeting import LinedUp, Meeting
+from eigenveil.running import terms
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
-from eigenveil.simulation import terms
-from eigenveil.simulation.plan import Plan
 
 
 def roles(plan: Plan, parties: Sequence[str], random: Generator) -> dict[str, Role]:

@@ -17,10 +17,11 @@ from eigenveil.folder.run import Run, transcript_path
 from eigenveil.network.endpoint import Station
 from eigenveil.network.faults import Faults
 from eigenveil.network.meter import Meter
+from eigenveil.running import folders, notices
+from eigenveil.running.ending import Ending
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
-from eigenveil.simulation import folders, notices
-from eigenveil.simulation.attempt import Attempt, attempt
-from eigenveil.simulation.plan import Plan
+from eigenveil.simulation.attempt import attempt
 from eigenveil.transcript.recorder import Recorder
 
 
@@ -89,7 +90,7 @@ def raise_for_status(run: Run) -> None:
     raise error
 
 
-async def _attempts(plan: Plan, stations: Mapping[str, Station], random: Generator) -> Attempt:
+async def _attempts(plan: Plan, stations: Mapping[str, Station], random: Generator) -> Ending:
     """Under `on_dropout = "continue"`, start again without each party that Trent gives up on."""
     parties, number, start = plan.scenario.parties, 1, 0.0
     while True:

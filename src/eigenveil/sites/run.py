@@ -29,12 +29,12 @@ from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.meeting import LinedUp, Meeting
+from eigenveil.running import folders, terms
+from eigenveil.running.dither import about_own_size
+from eigenveil.running.ending import Ending
+from eigenveil.running.plan import Plan
+from eigenveil.running.repeats import about_repeats
 from eigenveil.scenario import TRENT, Scenario, Setting
-from eigenveil.simulation import folders, terms
-from eigenveil.simulation.attempt import Attempt
-from eigenveil.simulation.dither import about_own_size
-from eigenveil.simulation.plan import Plan
-from eigenveil.simulation.repeats import about_repeats
 from eigenveil.sites.keys import Key
 from eigenveil.sites.study import StudyFile
 from eigenveil.text import people
@@ -120,7 +120,7 @@ class SiteRun:
         station = Station(
             self.name, recorder, Faults(self.name, (), random), Meter(), log, None, on_progress
         )
-        endpoint, ending = Endpoint(station, sockets), Attempt(scenario.parties)
+        endpoint, ending = Endpoint(station, sockets), Ending(scenario.parties)
         try:
             ending.results[self.name] = await self._role(run)(endpoint, random)
             sockets.abort = None

@@ -10,10 +10,10 @@ from eigenveil.crypto import identity
 from eigenveil.errors import InputError
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.paper import PaperProtocol
+from eigenveil.running import notices, privacy
+from eigenveil.running.plan import find_protocol
 from eigenveil.scenario import TRENT, Scenario
-from eigenveil.scenario_file import read_scenario
-from eigenveil.simulation import notices, privacy
-from eigenveil.simulation.plan import find_protocol
+from eigenveil.scenario.file import read_scenario
 from eigenveil.sites.keys import Key
 from eigenveil.text import listed
 

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.plan import Plan
 
 _ALWAYS = {
     "": "format seed transcript party pool data protocol network fault",

@@ -14,8 +14,8 @@ from eigenveil.data import pooled
 from eigenveil.data.dataset import Holding
 from eigenveil.errors import InputError
 from eigenveil.matrix.types import Chunked
-from eigenveil.scenario_file import convert, read_toml
-from eigenveil.simulation.plan import Plan, make_plan
+from eigenveil.running.plan import Plan, make_plan
+from eigenveil.scenario.file import convert, read_toml
 from eigenveil.sweep.fingerprint import fingerprint
 
 

@@ -11,15 +11,15 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from eigenveil import vectors
 from eigenveil.audit.auditor import audit
 from eigenveil.audit.findings import PERSONAL, SECRETS
 from eigenveil.data import pooled
 from eigenveil.errors import EigenveilError
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
-from eigenveil.simulation.blocking import block_on
-from eigenveil.simulation.plan import Plan
+from eigenveil.matrix import vectors
+from eigenveil.running.blocking import block_on
+from eigenveil.running.plan import Plan
 from eigenveil.simulation.simulate import simulate
 from eigenveil.sweep.scratch import scratch_folder
 from eigenveil.sweep.version import VERSION as VERSION  # read together with the code that it names

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from eigenveil.errors import InputError
-from eigenveil.simulation.plan import Plan
+from eigenveil.running.plan import Plan
 from eigenveil.sweep.version import VERSION
 from eigenveil.text import listed
 

@@ -11,7 +11,6 @@ attacks in `outputs` need no message, and so suit any protocol too.
 from collections.abc import Callable
 from typing import Any
 
-from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.attacks import (
     covariance,
     decoys,
@@ -29,8 +28,9 @@ from eigenveil.audit.attacks import (
 )
 from eigenveil.audit.attacks.outputs import columns, moments, participation, records, scores
 from eigenveil.audit.findings import DEPARTED, Attack
-from eigenveil.audit.sentences import FROM_SCORES
-from eigenveil.audit.view import View
+from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.scoring.sentences import FROM_SCORES
+from eigenveil.audit.views.view import View
 
 _PAPER, _BLIND, _NOISY = ("paper",), ("blind",), ("noisy",)
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import NOISE, Products, noise_over_doubt, products
 from eigenveil.audit.attacks.rounds import read_rounds
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric, outside, span
+from eigenveil.audit.views.view import View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 _DECOY_SIDE = 128

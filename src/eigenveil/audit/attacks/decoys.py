@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit.attacks.rounds import Round, read_rounds
-from eigenveil.audit.formats import SMALLEST_SCALE
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.views.formats import SMALLEST_SCALE
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.scenario import TRENT
 
 Labeller = Callable[[View, Sequence[Round]], list[Round]]

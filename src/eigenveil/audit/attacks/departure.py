@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 
 _KINDS = ("count", "present", "sum", "squares", "variance")

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import Symmetric, outside
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.products import noise_over_doubt, products, rayleigh_ritz
 from eigenveil.audit.attacks.rounds import read_rounds
-from eigenveil.audit.view import View
+from eigenveil.audit.maths.algebra import Symmetric, outside
+from eigenveil.audit.views.view import View
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 _MARGIN = 100

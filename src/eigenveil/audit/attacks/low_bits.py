@@ -6,11 +6,17 @@ least 1/N of their total. So whatever the total has below that part's last bit b
 
 import numpy as np
 
+from eigenveil.audit.attacks.exact_sums import others_sums, trailing_zeros
 from eigenveil.audit.attacks.outputs.grid import own_rows
 from eigenveil.audit.findings import LowBits
-from eigenveil.audit.formats import SQUARES
-from eigenveil.audit.sums import others_sums, trailing_zeros
-from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
+from eigenveil.audit.views.formats import SQUARES
+from eigenveil.audit.views.view import (
+    NotApplicableError,
+    UncheckedError,
+    View,
+    WrongSeatError,
+    per_view,
+)
 from eigenveil.matrix.types import Floats
 
 _FLOAT_BITS = 53

@@ -6,8 +6,8 @@ import numpy as np
 
 from eigenveil.audit.attacks.plaintexts import reader
 from eigenveil.audit.findings import Term
-from eigenveil.audit.formats import NOISY
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.views.formats import NOISY
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT

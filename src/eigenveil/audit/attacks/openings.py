@@ -16,7 +16,7 @@ from scipy import special
 
 from eigenveil.audit.attacks.plaintexts import private_key
 from eigenveil.audit.findings import Anomaly
-from eigenveil.audit.view import NotApplicableError, View, WrongSeatError
+from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError
 from eigenveil.crypto.ring import ENTRY_BYTES, Ring, Shape
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.scenario import TRENT

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenveil.audit.findings import Term
-from eigenveil.audit.formats import NORM, SCALAR, VECTOR, Format, slots, unit_of
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.views.formats import NORM, SCALAR, VECTOR, Format, slots, unit_of
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, Scheme

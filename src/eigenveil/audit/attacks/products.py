@@ -11,14 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit import baseline
 from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.rounds import Iteration, Round, read_rounds
 from eigenveil.audit.attacks.scales import exact_scales
 from eigenveil.audit.findings import Term
-from eigenveil.audit.formats import PAPER_FRACTION, SMALLEST_SHARE
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.views.formats import PAPER_FRACTION, SMALLEST_SHARE
+from eigenveil.audit.views.view import View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 NOISE = 2e-16

@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil.audit import formats
-from eigenveil.audit.algebra import outside, span
 from eigenveil.audit.attacks.openings import bare_entries, is_unmasked, own_columns
 from eigenveil.audit.findings import Anomaly
-from eigenveil.audit.view import View, WrongSeatError
+from eigenveil.audit.maths.algebra import outside, span
+from eigenveil.audit.views import formats
+from eigenveil.audit.views.view import View, WrongSeatError
 from eigenveil.crypto.ring import Ring
 from eigenveil.matrix.types import Floats
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil.audit.attacks import plaintexts
-from eigenveil.audit.formats import PAPER_FRACTION, unit_of
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.views.formats import PAPER_FRACTION, unit_of
+from eigenveil.audit.views.view import View, per_view
 from eigenveil.matrix.types import Floats
 
 

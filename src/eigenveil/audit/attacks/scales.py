@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from eigenveil.audit.attacks.decoys import implied_scale, real_rounds, whole_number_chain
 from eigenveil.audit.attacks.rounds import read_rounds
-from eigenveil.audit.formats import SMALLEST_SCALE
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.views.formats import SMALLEST_SCALE
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
 from eigenveil.scenario import TRENT
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil import vectors
-from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside, span
 from eigenveil.audit.attacks import covariance, unmasking
 from eigenveil.audit.attacks.decoys import real_rounds
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric, outside, span
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 _INSIDE = 1e-4

@@ -9,7 +9,6 @@ from itertools import takewhile
 
 import numpy as np
 
-from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.attacks.openings import (
     first_matrix,
     is_unmasked,
@@ -18,8 +17,9 @@ from eigenveil.audit.attacks.openings import (
     residues,
 )
 from eigenveil.audit.attacks.plaintexts import first_bound
-from eigenveil.audit.formats import MATRIX_FRACTION
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.views.formats import MATRIX_FRACTION
+from eigenveil.audit.views.view import View, per_view
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.types import Floats
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from eigenveil.audit.findings import DEPARTED
 from eigenveil.audit.metrics import departure, matrices, people, rounds, subspaces
 from eigenveil.audit.metrics.scale import Scale
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 
 
 class Metric(NamedTuple):

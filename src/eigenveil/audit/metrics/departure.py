@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from eigenveil.audit.metrics.scale import Scale, relative
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 from eigenveil.matrix.moments import column_squares, column_sums
 from eigenveil.matrix.types import Floats
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import DENSE_SIDE, Symmetric, outside
+from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric, outside
 from eigenveil.audit.metrics.scale import CLOSE, Scale, relative
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View, per_view
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import NotApplicableError, View, per_view
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 _PROBES = 64

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from eigenveil.audit import baseline
 from eigenveil.audit.findings import Groups, SumsTest
 from eigenveil.audit.metrics.scale import CLOSE, Scale
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats

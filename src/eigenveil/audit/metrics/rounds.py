@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.attacks.exact_sums import own_sums
 from eigenveil.audit.attacks.openings import as_seen
 from eigenveil.audit.findings import Anomaly, LowBits, Term
-from eigenveil.audit.formats import SCALE_BITS
+from eigenveil.audit.maths.algebra import outside, span
 from eigenveil.audit.metrics.scale import Scale, relative
-from eigenveil.audit.sums import own_sums
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.formats import SCALE_BITS
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 
 _SCORED_ROUNDS = 10

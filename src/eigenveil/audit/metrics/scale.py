@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from eigenveil import vectors
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 
 CLOSE = 0.01

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import DENSE_SIDE, outside, span
+from eigenveil.audit.maths.algebra import DENSE_SIDE, outside, span
 from eigenveil.audit.metrics.scale import Scale
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
 
 _CANDIDATES = 200

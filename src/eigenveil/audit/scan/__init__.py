@@ -11,8 +11,8 @@ from eigenveil.audit.scan import entries, products, records
 from eigenveil.audit.scan.matching import EXACT
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import all_scores, tables_of
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import NotApplicableError, View
 
 
 def scan(view: View, truth: Truth) -> Scan:

@@ -10,8 +10,8 @@ from eigenveil.audit.findings import Sighting
 from eigenveil.audit.scan import matching
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import moments, per_truth, tables_of, whose
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 from eigenveil.matrix.types import Floats
 
 _MOST_ENTRIES = 2**12

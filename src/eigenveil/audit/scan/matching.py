@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eigenveil.audit.algebra import outside, span
+from eigenveil.audit.maths.algebra import outside, span
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats

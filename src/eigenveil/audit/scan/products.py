@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import DENSE_SIDE, outside
 from eigenveil.audit.findings import Sighting
+from eigenveil.audit.maths.algebra import DENSE_SIDE, outside
 from eigenveil.audit.metrics import METRICS
 from eigenveil.audit.metrics.scale import relative
 from eigenveil.audit.scan.matching import FALSE_ALARM, left_over, nearest_of, unit
 from eigenveil.audit.scan.strands import Strands
 from eigenveil.audit.scan.tables import whose
-from eigenveil.audit.scoring import IMPLIED
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.scoring.verdicts import IMPLIED
+from eigenveil.audit.views.view import View
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 

@@ -20,8 +20,8 @@ from eigenveil.audit.scan.tables import (
     tables_of,
     whose,
 )
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 

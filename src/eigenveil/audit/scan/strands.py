@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.audit.findings import Place
-from eigenveil.audit.numbers import arrays
 from eigenveil.audit.scan.readings import SHORTEST, readings
-from eigenveil.audit.view import View
+from eigenveil.audit.views.numbers import arrays
+from eigenveil.audit.views.view import View
+from eigenveil.matrix import vectors
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 from eigenveil.transcript.events import Event

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 from eigenveil.data.pooled import dense
 from eigenveil.matrix.moments import CONSTANT
 from eigenveil.matrix.selection import slice_rows

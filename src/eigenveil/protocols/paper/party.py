@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.crypto.ciphers import Numbers
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols import release
 from eigenveil.protocols.blur import blurred

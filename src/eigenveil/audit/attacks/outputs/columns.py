@@ -12,11 +12,18 @@ import itertools
 
 import numpy as np
 
-from eigenveil.audit import baseline, lattices
-from eigenveil.audit.algebra import Symmetric, span
+from eigenveil.audit import baseline
 from eigenveil.audit.attacks.outputs.grid import decimal_steps, own_rows
 from eigenveil.audit.findings import Groups
-from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
+from eigenveil.audit.maths import lattices
+from eigenveil.audit.maths.algebra import Symmetric, span
+from eigenveil.audit.views.view import (
+    NotApplicableError,
+    UncheckedError,
+    View,
+    WrongSeatError,
+    per_view,
+)
 from eigenveil.matrix.types import Floats
 
 _MOST_COLUMNS = 6

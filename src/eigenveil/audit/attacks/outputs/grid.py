@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import Symmetric
-from eigenveil.audit.view import NotApplicableError, View, WrongSeatError, per_view
+from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError, per_view
 from eigenveil.data.pooled import dense
 from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.types import Chunked, Floats

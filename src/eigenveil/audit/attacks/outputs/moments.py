@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import DENSE_SIDE, Symmetric
 from eigenveil.audit.attacks.outputs import span
 from eigenveil.audit.attacks.outputs.grid import ROUNDING, Grid, bits, grids, rounding
-from eigenveil.audit.lattices import Decoder, Problem
-from eigenveil.audit.view import NotApplicableError, UncheckedError, View, per_view
+from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric
+from eigenveil.audit.maths.lattices import Decoder, Problem
+from eigenveil.audit.views.view import NotApplicableError, UncheckedError, View, per_view
 from eigenveil.matrix.types import Floats
 
 _AT_ONCE = 78

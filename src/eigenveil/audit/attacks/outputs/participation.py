@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import Times, first_columns, outside, span
 from eigenveil.audit.attacks.outputs import records
 from eigenveil.audit.findings import SumsTest
-from eigenveil.audit.view import NotApplicableError, View, WrongSeatError
+from eigenveil.audit.maths.algebra import Times, first_columns, outside, span
+from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT
 

@@ -9,12 +9,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from eigenveil.audit import baseline, lattices
-from eigenveil.audit.algebra import Symmetric
+from eigenveil.audit import baseline
 from eigenveil.audit.attacks.outputs import span
 from eigenveil.audit.attacks.outputs.grid import Grid, bits, grids, own_rows
 from eigenveil.audit.attacks.outputs.moments import exact_moments
-from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError, per_view
+from eigenveil.audit.maths import lattices
+from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.views.view import (
+    NotApplicableError,
+    UncheckedError,
+    View,
+    WrongSeatError,
+    per_view,
+)
 from eigenveil.matrix.types import Floats
 
 _MOST_RECORDS = 64

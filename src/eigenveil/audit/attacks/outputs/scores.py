@@ -7,8 +7,8 @@ whole numbers. The published mean gives the step.
 import numpy as np
 
 from eigenveil.audit.attacks.outputs.grid import decimal_steps, distinct_steps
-from eigenveil.audit.lattices import Decoder, Problem
-from eigenveil.audit.view import NotApplicableError, Published, View, WrongSeatError
+from eigenveil.audit.maths.lattices import Decoder, Problem
+from eigenveil.audit.views.view import NotApplicableError, Published, View, WrongSeatError
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT
 

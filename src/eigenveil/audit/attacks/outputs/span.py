@@ -17,10 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenveil.audit import baseline, lattices
+from eigenveil.audit import baseline
 from eigenveil.audit.attacks.outputs.grid import Grid, grids, own_rows, rounding
-from eigenveil.audit.lattices import Decoder, Problem
-from eigenveil.audit.view import View, per_view
+from eigenveil.audit.maths import lattices
+from eigenveil.audit.maths.lattices import Decoder, Problem
+from eigenveil.audit.views.view import View, per_view
 from eigenveil.matrix.types import Floats
 
 _MOST_RECORDS = 40

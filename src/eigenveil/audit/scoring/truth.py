@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from eigenveil.audit.algebra import first_columns, span, top_eigenpairs
 from eigenveil.audit.findings import Term
-from eigenveil.audit.view import UnrecordedError, View
+from eigenveil.audit.maths.algebra import first_columns, span, top_eigenpairs
+from eigenveil.audit.views.view import UnrecordedError, View
 from eigenveil.crypto.ring import Ring
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats

@@ -5,12 +5,12 @@ from typing import Any
 
 import msgspec
 
-from eigenveil.audit import covers, sentences
 from eigenveil.audit.findings import DEPARTED, EXPOSING, Attack, Finding, Scan
 from eigenveil.audit.scan import scan
-from eigenveil.audit.scoring import score
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import NotApplicableError, UncheckedError, View, WrongSeatError
+from eigenveil.audit.scoring import covers, sentences
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.scoring.verdicts import score
+from eigenveil.audit.views.view import NotApplicableError, UncheckedError, View, WrongSeatError
 
 Result = tuple[Finding, dict[str, Any]]
 """A finding, and each attack's estimate."""

@@ -5,10 +5,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from eigenveil.audit import formats
 from eigenveil.audit.attacks.plaintexts import actor_reader, private_key
-from eigenveil.audit.formats import Format
-from eigenveil.audit.view import View
+from eigenveil.audit.views import formats
+from eigenveil.audit.views.formats import Format
+from eigenveil.audit.views.view import View
 from eigenveil.crypto.ring import Ring
 from eigenveil.errors import MalformedError
 from eigenveil.transcript.events import Event

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from eigenveil.audit import baseline
-from eigenveil.audit.algebra import Symmetric
 from eigenveil.audit.attacks import ATTACKS, covariance, eigenpairs
 from eigenveil.audit.attacks.rounds import read_rounds
 from eigenveil.audit.findings import Exhibit, Finding
+from eigenveil.audit.maths.algebra import Symmetric
 from eigenveil.audit.metrics import matrices
-from eigenveil.audit.scoring import IMPLIED
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.scoring.verdicts import IMPLIED
+from eigenveil.audit.views.view import View
 from eigenveil.matrix.types import Floats
 
 TRUE, FROM_MESSAGES, FROM_RESULT = "true", "reconstructed", "from the result alone"

@@ -13,9 +13,9 @@ from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.noisy.steps import PASSES
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
+from eigenveil.running.dither import about_own_size
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT, Scenario
-from eigenveil.simulation.dither import about_own_size
-from eigenveil.simulation.plan import Plan
 from eigenveil.text import byte_size, people
 
 _VALUES_IN_A_NUMBER = 16

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from eigenveil.audit.attacks.openings import bare_entries, is_unmasked
 from eigenveil.audit.findings import Place, Sighting
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 from eigenveil.crypto.ring import Ring
 from eigenveil.scenario import TRENT
 

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from eigenveil.audit.findings import DEPARTED, Anomaly, Finding, Groups, LowBits, Sighting
-from eigenveil.audit.view import View
+from eigenveil.audit.views.view import View
 from eigenveil.text import listed, people
 
 FROM_SCORES = "lattice on the scores"

@@ -18,13 +18,13 @@ from eigenveil.folder.run import MANIFEST, Run
 from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
 from eigenveil.protocols.actors import PartyResult
+from eigenveil.running import notices, privacy
+from eigenveil.running.cost import total_cost
+from eigenveil.running.ending import Ending
+from eigenveil.running.gather import gather
+from eigenveil.running.plan import BUILT_IN, Plan
 from eigenveil.scenario import TRENT
-from eigenveil.scenario_file import dump_scenario
-from eigenveil.simulation import notices, privacy
-from eigenveil.simulation.attempt import Attempt
-from eigenveil.simulation.cost import total_cost
-from eigenveil.simulation.gather import gather
-from eigenveil.simulation.plan import BUILT_IN, Plan
+from eigenveil.scenario.file import dump_scenario
 from eigenveil.text import byte_size, listed
 
 _LITTLE_MEMORY = 2**27
@@ -95,7 +95,7 @@ def _manifest(plan: Plan, session: str | None = None) -> Manifest:
 
 
 def conclude(
-    run: Run, plan: Plan, ending: Attempt, stations: Mapping[str, Station], began: float
+    run: Run, plan: Plan, ending: Ending, stations: Mapping[str, Station], began: float
 ) -> None:
     """Close the transcripts, and write the result."""
     scenario = plan.scenario
@@ -148,7 +148,7 @@ def _failed(cause: ProtocolError, struck: list[str]) -> dict[str, Any]:
 
 
 def _about_faults(
-    stations: Mapping[str, Station], ending: Attempt, dropped: tuple[str, ...]
+    stations: Mapping[str, Station], ending: Ending, dropped: tuple[str, ...]
 ) -> list[str]:
     if ending.cause:
         return []

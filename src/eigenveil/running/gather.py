@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil import vectors
 from eigenveil.folder.records import Dither
 from eigenveil.folder.scores import Scores
+from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
+from eigenveil.running import privacy
+from eigenveil.running.ending import Ending
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
-from eigenveil.simulation import privacy
-from eigenveil.simulation.attempt import Attempt
-from eigenveil.simulation.plan import Plan
 from eigenveil.text import listed
 
 _TIED = 1e-8
 
 
-def gather(plan: Plan, ending: Attempt) -> tuple[dict[str, Any], dict[str, Scores], list[str]]:
+def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores], list[str]]:
     """The fields of the result, each party's scores, and warnings about the data."""
     held = [plan.site] if plan.site else ending.parties
     results: list[PartyResult] = [ending.results[name] for name in held]

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from eigenveil.audit import sentences
 from eigenveil.audit.findings import (
     EXPOSING,
     Anomaly,
@@ -16,8 +15,9 @@ from eigenveil.audit.findings import (
 )
 from eigenveil.audit.metrics import METRICS
 from eigenveil.audit.metrics.scale import CLOSE, Scale
-from eigenveil.audit.truth import Truth
-from eigenveil.audit.view import View
+from eigenveil.audit.scoring import sentences
+from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views.view import View
 
 IMPLIED = 1e-6
 """A baseline this close to the truth already has the secret."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from eigenveil.audit.formats import LATEST, Format
+from eigenveil.audit.views.formats import LATEST, Format
 from eigenveil.matrix.blocks import Adjustment, Block, make_block
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols.dither import dithered

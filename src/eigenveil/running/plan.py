@@ -18,10 +18,10 @@ from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
+from eigenveil.running import privacy
+from eigenveil.running.repeats import about_repeats
 from eigenveil.scenario import Scenario, Setting
-from eigenveil.scenario_file import convert, encoding_warnings, load_scenario, override
-from eigenveil.simulation import privacy
-from eigenveil.simulation.repeats import about_repeats
+from eigenveil.scenario.file import convert, encoding_warnings, load_scenario, override
 from eigenveil.text import folded, from_system, people, suggestion, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]

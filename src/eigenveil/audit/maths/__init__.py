@@ -1,0 +1,1 @@
+"""The linear algebra and the lattice reduction that attacks share."""

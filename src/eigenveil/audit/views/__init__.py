@@ -1,0 +1,1 @@
+"""What a coalition observed, read from its transcripts in any stored format."""
