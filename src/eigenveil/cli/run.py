@@ -82,9 +82,8 @@ def run(
     folder = out or new_folder(sources)
     log = make_log(max(verbose, log_json), as_json=log_json)
     caution = log.warning if log_json else warn
-    weak = notices.about_the_protection(plan)
-    for notice in filter(None, [notices.protocol_warning(plan), *weak, notices.size_warning(plan)]):
-        caution(notice)
+    for notice in notices.before_the_run(plan):
+        caution(str(notice))
     try:
         with status_line("starting", None, show=not (verbose or log_json), in_logs=True) as update:
             watch = Watch(update, plan.scenario.protocol.components)

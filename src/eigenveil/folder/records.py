@@ -5,6 +5,7 @@ from typing import Any, Literal
 import msgspec
 
 from eigenveil.matrix.types import Floats
+from eigenveil.scenario.statement import Statement
 
 FORMAT = 3
 
@@ -34,6 +35,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     """On real hosts, the one actor whose folder this is."""
     session: str | None = None
     """The public name of a run on real hosts, which is the same at all its sites."""
+    statement: Statement | None = None
+    """What the protocol said of itself. Formats 1 and 2 have only `declared_outputs`."""
+    options: dict[str, Any] = {}
+    """The `[protocol.options]` table, with the protocol's defaults."""
 
 
 class Cost(msgspec.Struct, frozen=True, kw_only=True):

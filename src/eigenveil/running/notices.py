@@ -111,6 +111,12 @@ def budget_warnings(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def before_the_run(plan: Plan) -> Iterator[str]:
+    yield from filter(
+        None, [protocol_warning(plan), *about_the_protection(plan), size_warning(plan)]
+    )
+
+
 def about_the_protection(plan: Plan) -> Iterator[str]:
     """Where it is weaker than it looks, to be shown before the run."""
     yield from budget_warnings(plan.scenario)
