@@ -20,7 +20,7 @@ from scipy import sparse
 from support import quick, values
 
 import eigenveil
-from eigenveil.data.alignment.apart import OwnTable
+from eigenveil.data.alignment.own_table import OwnTable
 from eigenveil.data.load import read_party
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.folder.model import score_file

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 
 import eigenveil
 from eigenveil import limits
-from eigenveil.data.alignment import apart
+from eigenveil.data.alignment import own_table
+from eigenveil.data.alignment.description import Description
 from eigenveil.errors import MalformedError
 from eigenveil.network import wire
 from eigenveil.network.endpoint import Endpoint
@@ -97,8 +98,8 @@ SAMPLES = [
         )
     ),
     (
-        apart.Description(("a", "b"), True, (("A", "G"),) * 2, 3, b"id", (1,)).encoded(),
-        lambda data: apart._decoded("bob", data),
+        Description(("a", "b"), True, (("A", "G"),) * 2, 3, b"id", (1,)).encoded(),
+        lambda data: own_table._decoded("bob", data),
     ),
     (Record(Kind.LAST, 1, b"abc").encoded() * 3, lambda data: Parser().feed(data)),
 ]

@@ -6,7 +6,7 @@ from functools import partial
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
-from eigenveil.data.alignment.apart import Description
+from eigenveil.data.alignment.description import Description
 from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study

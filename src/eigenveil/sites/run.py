@@ -10,7 +10,7 @@ from structlog.typing import BindableLogger
 
 from eigenveil.crypto import identity
 from eigenveil.crypto.generator import Generator
-from eigenveil.data.alignment.apart import OwnTable
+from eigenveil.data.alignment.own_table import OwnTable
 from eigenveil.data.dataset import Dataset
 from eigenveil.data.load import held_if_small, read_party
 from eigenveil.errors import EigenveilError, InputError, ProtocolError

@@ -7,42 +7,20 @@ holds no value and no id. Every party judges them all alike, so a mismatch stops
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated
 
 import msgspec
 import numpy as np
 
-from eigenveil import limits
 from eigenveil.data.alignment import assembly, matching, variants
+from eigenveil.data.alignment.description import Description
 from eigenveil.data.alignment.joined_names import joined_names
 from eigenveil.data.alignment.lookalikes import warn_of_lookalikes
 from eigenveil.data.alignment.value_checks import check_magnitudes, survey
-from eigenveil.data.dataset import Alleles, Dataset, Holding
+from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.options import ReadOptions
 from eigenveil.data.table import Genotypes, Source, Table, counted, quoted
 from eigenveil.errors import InputError, MalformedError
 from eigenveil.matrix.selection import indexed, reorder_rows, take_columns
-
-Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
-
-
-class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    names: Annotated[tuple[str, ...], msgspec.Meta(min_length=1, max_length=limits.COLUMNS)]
-    named: bool = True
-    alleles: tuple[Alleles, ...] | None = None
-    rows: Count = 0
-    """This and the rest are for a feature split alone."""
-    ids: bytes | None = None
-    incomplete: tuple[Count, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.alleles is not None and len(self.alleles) != len(self.names):
-            raise ValueError("the alleles do not match the variants")
-        if max(self.incomplete, default=-1) >= self.rows:
-            raise ValueError("an incomplete row is past the last")
-
-    def encoded(self) -> bytes:
-        return msgspec.msgpack.encode(self)
 
 
 class OwnTable:
