@@ -10,7 +10,7 @@ from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
 from eigenveil.folder.model import score_file
 from eigenveil.running.plan import make_plan
-from eigenveil.running.terms import terms
+from eigenveil.running.study_rules import agreed_keys
 from eigenveil.sweep.fingerprint import fingerprint
 
 GAP = np.nan
@@ -135,5 +135,5 @@ def test_transform_reads_as_the_run_did(tmp_path):
 def test_the_key_counts_in_a_sweep_and_a_study_only_when_it_is_false():
     usual, literal = (make_plan([np.eye(2)] * 2, {"data.detect": each}) for each in (True, False))
     assert fingerprint(usual, audit=False) != fingerprint(literal, audit=False)
-    assert terms(literal.scenario) == terms(usual.scenario) | {"data.detect": "false"}
-    assert "data.detect" not in terms(usual.scenario)
+    assert agreed_keys(literal.scenario) == agreed_keys(usual.scenario) | {"data.detect": "false"}
+    assert "data.detect" not in agreed_keys(usual.scenario)

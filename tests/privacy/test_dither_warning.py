@@ -1,6 +1,6 @@
 import pytest
 
-from eigenveil.running.dither import dither_warning
+from eigenveil.protocols.dither_risk import dither_warning
 
 DITHERS = (0.001, 0.003, 0.01, 0.03, 0.1)
 RECOVERED = {

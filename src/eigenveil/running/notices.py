@@ -8,12 +8,12 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.folder.records import Privacy, Result
 from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.dither_risk import about_own_size
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.noisy.steps import PASSES
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.statistics import needs_mean
-from eigenveil.running.dither import about_own_size
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT, Scenario
 from eigenveil.text import byte_size, people

@@ -17,9 +17,9 @@ from eigenveil.errors import InputError
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
+from eigenveil.protocols.noisy.repeats import about_repeats
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.running import privacy
-from eigenveil.running.repeats import about_repeats
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario.file import convert, encoding_warnings, load_scenario, override
 from eigenveil.text import folded, from_system, people, suggestion, system_path

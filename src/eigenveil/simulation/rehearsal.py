@@ -11,7 +11,7 @@ from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.meeting import LinedUp, Meeting
-from eigenveil.running import terms
+from eigenveil.running import study_rules
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
 
@@ -20,10 +20,10 @@ def roles(plan: Plan, parties: Sequence[str], random: Generator) -> dict[str, Ro
     """The tables were lined up when they were read, so the descriptions only travel."""
     keys = {name: Ed25519PrivateKey.from_private_bytes(random.take(KEY_BYTES)) for name in parties}
     study = Study(
-        terms.digest(plan.scenario), {name: key.public_key() for name, key in keys.items()}
+        study_rules.digest(plan.scenario), {name: key.public_key() for name, key in keys.items()}
     )
     setting = plan.setting(parties)
-    shared = Meeting(study, plan.protocol, lambda *_: terms.without_names(setting))
+    shared = Meeting(study, plan.protocol, lambda *_: study_rules.without_names(setting))
 
     def party(name: str) -> Role:
         lined_up = LinedUp(plan.dataset.holdings[name].values, setting)

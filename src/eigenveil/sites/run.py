@@ -28,12 +28,12 @@ from eigenveil.network.transport import LinkError
 from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
+from eigenveil.protocols.dither_risk import about_own_size
 from eigenveil.protocols.meeting import LinedUp, Meeting
-from eigenveil.running import folders, terms
-from eigenveil.running.dither import about_own_size
+from eigenveil.protocols.noisy.repeats import about_repeats
+from eigenveil.running import folders, study_rules
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
-from eigenveil.running.repeats import about_repeats
 from eigenveil.scenario import TRENT, Scenario, Setting
 from eigenveil.sites.keys import Key
 from eigenveil.sites.study import StudyFile
@@ -71,7 +71,7 @@ class SiteRun:
 
     def __post_init__(self) -> None:
         self.name, scenario = self.study.owner(self.key), self.study.scenario
-        rules = terms.without_names(scenario) if self.name == TRENT else scenario
+        rules = study_rules.without_names(scenario) if self.name == TRENT else scenario
         self.plan = Plan(rules, Dataset((), {}), self.study.protocol, self.inputs, site=self.name)
         self.mistake = False
         """Whether the run failed because of a wrong file or setting, here or elsewhere."""
@@ -92,7 +92,7 @@ class SiteRun:
             self.key.path,
             {name: each for name, each in study.certificates.items() if (name == TRENT) != serving},
             study.scenario.parties,
-            terms.terms(study.scenario),
+            study_rules.agreed_keys(study.scenario),
             timeout,
             wait or _WAITS * timeout,
             self.say,
@@ -166,7 +166,9 @@ class SiteRun:
             folders.describe(run, self.plan, session.hex())
             return self.plan.setting(parties)
 
-        shared = Meeting(Study(terms.digest(study.scenario), identities), study.protocol, admit)
+        shared = Meeting(
+            Study(study_rules.digest(study.scenario), identities), study.protocol, admit
+        )
         if self.table is None:
             return partial(meeting.trent, meeting=shared)
         description = self.table.description.encoded()

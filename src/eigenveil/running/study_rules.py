@@ -1,4 +1,4 @@
-"""The terms of a study: what every site must agree on, and what of it Trent may keep."""
+"""The rules of a study: what every site must agree on, and what of it Trent may keep."""
 
 import hashlib
 from typing import Any, TypeVar
@@ -16,13 +16,15 @@ _NAMING = ("data.drop", "data.id_column", "data.label_column", "privacy.column_b
 """Keys whose values name columns, and so travel as digests."""
 
 
-def terms(scenario: Scenario) -> dict[str, str]:
+def agreed_keys(scenario: Scenario) -> dict[str, str]:
     """Each key with its value as text. How a site reads and records is its own affair."""
     values: dict[str, Any] = {"eigenveil's version": f"{__version__} (format {FORMAT})"}
     for table in ("data", "protocol", "privacy"):
         fields = msgspec.structs.asdict(getattr(scenario, table))
         values |= {f"{table}.{key}": value for key, value in fields.items()}
-    if scenario.data.detect:  # A study that does not use this key has the terms that it always had.
+    if (
+        scenario.data.detect
+    ):  # A study that does not use this key has the digest that it always had.
         del values["data.detect"]
     values["network.timeout_s"] = scenario.network.timeout_s
     hidden = {key: values[key] for key in _NAMING} | {
@@ -35,7 +37,7 @@ def terms(scenario: Scenario) -> dict[str, str]:
 
 
 def digest(scenario: Scenario) -> bytes:
-    return hashlib.sha256(_json(terms(scenario))).digest()
+    return hashlib.sha256(_json(agreed_keys(scenario))).digest()
 
 
 def without_names(rules: S) -> S:
