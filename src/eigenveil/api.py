@@ -11,6 +11,7 @@ import trio
 
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run
+from eigenveil.network.worker import in_thread
 from eigenveil.protocols.interface import Protocol
 from eigenveil.running.blocking import block_on
 from eigenveil.running.plan import Plan, Source, make_plan
@@ -49,7 +50,7 @@ async def run(
             "await eigenveil.run(...) works only under trio. Under asyncio, as in a notebook, "
             "call eigenveil.run_blocking(...) with the same arguments and no await"
         )
-    plan = await trio.to_thread.run_sync(_plan, source, settings, protocol)
+    plan = await in_thread(partial(_plan, source, settings, protocol))
     finished = await simulate(plan, None if out is None else Path(out), force=force)
     if check:
         raise_for_status(finished)

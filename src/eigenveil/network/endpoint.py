@@ -15,6 +15,7 @@ from eigenveil.network import wire
 from eigenveil.network.faults import Faults
 from eigenveil.network.meter import Meter
 from eigenveil.network.transport import LinkError, Transport
+from eigenveil.network.worker import in_thread
 from eigenveil.transcript.recorder import Recorder
 
 M = TypeVar("M", bound=msgspec.Struct)
@@ -153,7 +154,7 @@ class Endpoint:
             began = time.thread_time()
             return work(), time.thread_time() - began
 
-        result, seconds = await self._idle(trio.to_thread.run_sync(timed))
+        result, seconds = await self._idle(in_thread(timed))
         self._station.meter.compute_seconds += seconds
         return result
 
