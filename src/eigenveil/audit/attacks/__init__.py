@@ -22,6 +22,7 @@ from eigenveil.audit.attacks import (
     plaintexts,
     products,
     reveals,
+    rounds,
     scales,
     subspaces,
     unmasking,
@@ -38,14 +39,13 @@ Source = Callable[[View], Symmetric | None]
 
 
 def _from_messages(view: View) -> Symmetric | None:
-    if view.setting.protocol.name == "paper":
+    if rounds.has_rounds(view):
         return covariance.from_all_rounds(view)
     return unmasking.others_covariance(view)
 
 
 def _few_from_messages(view: View) -> Symmetric | None:
-    paper = view.setting.protocol.name == "paper"
-    return (paper and covariance.low_rank(view)) or _from_messages(view)
+    return (rounds.has_rounds(view) and covariance.low_rank(view)) or _from_messages(view)
 
 
 def _from_result(view: View) -> Symmetric | None:

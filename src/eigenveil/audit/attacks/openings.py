@@ -31,6 +31,14 @@ _BEFORE_THE_MATRIX = 8
 """At most this many small openings come before that of S."""
 
 
+def has_covers(view: View) -> bool:
+    """Whether the observers see openings under a mask or a pad that should hide them.
+
+    Trent with a party can take every cover off, however sound it is.
+    """
+    return view.setting.protocol.name == "blind" and view.has_trent != bool(view.parties)
+
+
 def residues(view: View) -> Iterator[tuple[int, Ring]]:
     """Each round's opening, with what the observers know taken off."""
     if not view.has_trent:

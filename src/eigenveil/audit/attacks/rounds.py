@@ -36,6 +36,11 @@ class Iteration:
     """By round, the sum of the integers that the observers contributed."""
 
 
+def has_rounds(view: View) -> bool:
+    """Whether the run is made of these rounds, each with a scale or a decoy drawn by Trent."""
+    return view.setting.protocol.name == "paper"
+
+
 @per_view
 def read_rounds(view: View) -> list[Iteration] | None:
     """None if the observers could read no round."""

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil.audit import baseline
+from eigenveil.audit.attacks.noisy_sums import held_at_a_bound
 from eigenveil.audit.findings import Groups, SumsTest
 from eigenveil.audit.metrics.scale import CLOSE, Scale
 from eigenveil.audit.scoring.truth import Truth
 from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.blocks import Block
-from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
 
 _MEMBERS = 1_000
@@ -111,7 +111,7 @@ def participation(view: View, truth: Truth) -> Scale:
     # Her pull is away from the true centre. Whatever noise the outputs carry stays as it is.
     total, weight = pull.over(truth.blocks(view.others))
     away = members - np.outer(total / weight, weights)
-    away[_held(view)] = 0
+    away[held_at_a_bound(view)] = 0
     without = inside - away * weights / (weight - weights**2)
 
     def error(test: Callable[[Floats, Floats], Floats] | SumsTest) -> float:
@@ -132,16 +132,7 @@ def _with_and_without(
     summands = baseline.summands(view, members[:, : _VALUES // len(average)])
     away = summands - baseline.mean_summand(view, truth.blocks(view.others))[:, None]
     if baseline.others_sum(view) is not None:
-        away[_held(view)] = 0
+        away[held_at_a_bound(view)] = 0
     without = average - away / ((view.others_columns or 0) - 1)
     inside = np.broadcast_to(average, summands.shape)
     return test.score(summands, inside), test.score(summands, without)
-
-
-def _held(view: View) -> Indices:
-    """The features whose noisy mean is held at a bound, so that nobody's leaving moves it."""
-    if not (view.setting.bounds and view.outputs.adjustment):
-        return np.zeros(0, np.intp)
-    low, high = np.array(view.setting.bounds).T
-    mean, margin = view.outputs.adjustment.fill, 1e-6 * (high - low)
-    return np.flatnonzero((mean < low + margin) | (mean > high - margin))

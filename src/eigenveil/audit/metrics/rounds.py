@@ -8,6 +8,7 @@ import numpy as np
 from eigenveil.audit import baseline
 from eigenveil.audit.attacks.exact_sums import own_sums
 from eigenveil.audit.attacks.openings import as_seen
+from eigenveil.audit.attacks.rounds import has_rounds
 from eigenveil.audit.findings import Anomaly, LowBits, Term
 from eigenveil.audit.maths.algebra import outside, span
 from eigenveil.audit.metrics.scale import Scale, relative
@@ -21,7 +22,7 @@ _SCORED_ROUNDS = 10
 
 def contributions(view: View, truth: Truth) -> Scale:
     """Only early rounds count: the later ones approach O·v, which the outputs give."""
-    rounds = truth.rounds if view.setting.protocol.name == "paper" else {}
+    rounds = truth.rounds if has_rounds(view) else {}
     first = [number for number in sorted(rounds) if not rounds.get(number - 1, (0, False))[1]]
     early = {0, *first[:_SCORED_ROUNDS]} if rounds else None
 

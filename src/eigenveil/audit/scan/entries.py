@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eigenveil.audit import baseline
+from eigenveil.audit.attacks.noisy_sums import declared_matrices
 from eigenveil.audit.findings import Sighting
 from eigenveil.audit.scan import matching
 from eigenveil.audit.scan.strands import Strands
@@ -117,12 +118,7 @@ def _held(view: View, matrices: _Matrices) -> list[Floats]:
     held = [corner.T, *own, *guesses, *(own[0] + guess for guess in guesses)]
     if view.outputs.eigenvalues is not None:
         held.append((corner.T @ vectors * view.outputs.eigenvalues) @ vectors.T)
-    if view.setting.bounds and adjustment:  # the noisy matrix is a declared output, in any units
-        noisy = corner.T @ np.asarray(view.first(view.parties[0], "output", "matrix"))
-        mean = (adjustment.fill - adjustment.mean) * adjustment.weight
-        centred = noisy - (view.outputs.count or 0) * np.outer(mean @ corner, mean)
-        units = [1 / adjustment.weight, 1 / adjustment.weight / np.diff(view.setting.bounds)[:, 0]]
-        held += [noisy, centred, *(centred * np.outer(each @ corner, each) for each in units)]
+    held += declared_matrices(view, corner)
     if adjustment and view.setting.data.split == "samples":
         held.append(np.outer(adjustment.fill @ corner, adjustment.fill))
     return held + [np.outer(vector @ corner, vector) for vector in vectors.T[:1]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.attacks import ATTACKS, covariance, eigenpairs
-from eigenveil.audit.attacks.rounds import read_rounds
+from eigenveil.audit.attacks.rounds import has_rounds, read_rounds
 from eigenveil.audit.findings import Exhibit, Finding
 from eigenveil.audit.maths.algebra import Symmetric
 from eigenveil.audit.metrics import matrices
@@ -37,7 +37,7 @@ def exhibit(view: View, truth: Truth, results: Results) -> Exhibit | None:
         if guesses
         else []
     )
-    curves = _curves(view, truth, results) if view.setting.protocol.name == "paper" else {}
+    curves = _curves(view, truth, results) if has_rounds(view) else {}
     return Exhibit(
         view.observers, view.others, _matrices(view, truth, finding, tried), curves, decoys
     )

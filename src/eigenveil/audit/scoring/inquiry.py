@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from eigenveil.audit.attacks.openings import has_covers
 from eigenveil.audit.findings import DEPARTED, EXPOSING, Attack, Finding, Scan
 from eigenveil.audit.scan import scan
 from eigenveil.audit.scoring import covers, sentences
@@ -46,7 +47,7 @@ def inquire(
             seen = _scan(view, truth)
             sightings = [sighting for sighting in seen.sightings if sighting.secret == secret]
             obstacles += map(UncheckedError, seen.skipped)
-        elif secret == "contributions" and _has_covers(view):
+        elif secret == "contributions" and has_covers(view):
             try:
                 sightings = covers.failures(view, truth)
             except UncheckedError as error:
@@ -73,11 +74,6 @@ def inquire(
         finding, observer=list(names), untried=untried, unchecked=unchecked, scored=not unchecked
     )
     return finding, {attack.name: estimate for attack, estimate in estimates.items()}
-
-
-def _has_covers(view: View) -> bool:
-    """Trent with a party can take every cover off, however sound it is."""
-    return view.setting.protocol.name == "blind" and view.has_trent != bool(view.parties)
 
 
 def _scan(view: View, truth: Truth) -> Scan:
