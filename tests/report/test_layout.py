@@ -113,3 +113,19 @@ def test_heatmaps_name_their_axes_and_keep_names_as_text():
         svg = ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
         words = [element.text for element in svg.iter("{http://www.w3.org/2000/svg}text")]
         assert [words.count(word) for word in ("age", "<b>&", "x\\x00", "feature")] == [2] * 4
+
+
+def test_the_table_does_not_depend_on_how_a_finding_is_worded(wine):
+    run, audit = wine
+    leak = audit.finding("alice", "further_eigenvectors")
+    angles = [
+        msgspec.structs.replace(leak, observer=[name], error=error, reach=f"about {error}")
+        for name, error in (("alice", 0.004), ("bob", 0.02))
+    ]
+    spared = msgspec.structs.replace(
+        audit.finding("alice", "records"), untried=["x: a", "x: b"], untried_attacks=["x", "x: y"]
+    )
+    (group,) = scoreboard.groups(run, dataclasses.replace(audit, findings=angles))
+    assert group.rows[0].detail == "recovered within 0.004 to 0.02 rad"
+    (group,) = scoreboard.groups(run, dataclasses.replace(audit, findings=[spared]))
+    assert group.rows[0].untried == ["x: a", "x: b"]

@@ -37,6 +37,7 @@ EXPOSING = ("covariance", *PERSONAL)
 
 Verdict = Literal["leaked", "implied", "not_found", "not_applicable"]
 Conclusion = Literal["leaked", "exposed", "inconclusive", "not_found"]
+ReachKind = Literal["error", "amount", "faulty_mask", "other"]
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,8 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     """False when something that could have shown this secret was not checked."""
     reach: str = ""
     """How well it was recovered, in a few words."""
+    reach_kind: ReachKind = "other"
+    """What `reach` gives: the attack's error, how much it recovered, or a mask that failed."""
     exposed: bool = False
     """Whether the result itself gives away this secret, and it is one of `EXPOSING`."""
     recovered: int | None = None
@@ -186,8 +189,19 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     place: Place | None = None
     untried: list[str] = []
     """Each attack on the result that was not tried or was given up, and why."""
+    untried_attacks: list[str] = []
+    """The attack's name for each entry of `untried`."""
     unchecked: list[str] = []
-    """Why `scored` is false."""
+    """Why `scored` is false. If no attack applies, `sentence` gives the first of these."""
+
+    @property
+    def mark(self) -> str:
+        """The verdict, unless `exposed` or `unchecked` tells a reader more."""
+        if self.verdict == "leaked":
+            return "leaked"
+        if self.exposed:
+            return "exposed"
+        return self.verdict if self.scored else "unchecked"
 
 
 @dataclass(frozen=True)
@@ -220,11 +234,24 @@ class Audit:
         return "inconclusive" if self.doubts else "not_found"
 
     @property
+    def gravest(self) -> Finding | None:
+        """The leak or, failing that, the exposure that `sentence` tells of."""
+        order = ("records", "covariance")
+        return min(
+            self.leaks or self.exposures,
+            key=lambda f: ((*order, f.secret).index(f.secret), f.error or 0),
+            default=None,
+        )
+
+    @property
+    def further_doubts(self) -> list[str]:
+        """The doubts that `sentence` does not give."""
+        return self.doubts[1:] if self.conclusion == "inconclusive" else self.doubts
+
+    @property
     def sentence(self) -> str:
         """The conclusion, with the gravest finding or the first doubt."""
-        if found := self.leaks or self.exposures:
-            order = ("records", "covariance")
-            gravest = min(found, key=lambda f: ((*order, f.secret).index(f.secret), f.error or 0))
+        if gravest := self.gravest:
             source = "The messages give" if self.leaks else "The result itself gives"
             return f"{source} a secret away. {gravest.sentence}"
         if self.doubts:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eigenveil.audit.findings import DEPARTED, Audit, Finding
+from eigenveil.audit.scoring.sentences import error_figure
 from eigenveil.folder.run import Run
 from eigenveil.scenario import AUTHORITY, TRENT
 from eigenveil.text import listed, people
@@ -46,12 +47,13 @@ _IN_A_FEATURE_SPLIT = {
     "covariance": "others' Gram matrix",
     "membership": "which columns are whose",
 }
-_FIGURES = {
-    "to ": "“Within” gives the attack's error: relative to the truth, or as an angle in "
+_WITHIN = (
+    "“Within” gives the attack's error: relative to the truth, or as an angle in "
     "radians. 1e-09 is one part in a billion. For a covariance it may be the error of the "
-    "median column, and then the finding's sentence says so.",
-    "AUC": "An AUC of 0.5 is a coin toss, and 1 is certainty.",
-}
+    "median column, and then the finding's sentence says so."
+)
+_AUC = "An AUC of 0.5 is a coin toss, and 1 is certainty."
+_GOT_OUT = ("leaked", "exposed", "implied")
 _NAMED = 12
 
 
@@ -71,10 +73,12 @@ class Row:
     @property
     def untried(self) -> list[str]:
         """A clause for each attack that was left out, unless the secret is out anyway."""
-        if self.mark in ("leaked", "exposed", "implied"):
+        if self.mark in _GOT_OUT:
             return []
-        clauses = [clause for finding in reversed(self.findings) for clause in finding.untried]
-        return list({clause.partition(":")[0]: clause for clause in clauses}.values())
+        clauses: dict[str, str] = {}
+        for finding in reversed(self.findings):  # the best attacker's reason stands for the rest
+            clauses.update(zip(finding.untried_attacks, finding.untried, strict=True))
+        return list(clauses.values())
 
 
 @dataclass(frozen=True)
@@ -110,14 +114,6 @@ def named(observer: Sequence[str]) -> str:
     return " + ".join("the key authority" if n == AUTHORITY else people([n]) for n in observer)
 
 
-def mark(finding: Finding) -> str:
-    if finding.verdict == "leaked":
-        return "leaked"
-    if finding.exposed:
-        return "exposed"
-    return finding.verdict if finding.scored else "unchecked"
-
-
 def secret_in_words(secret: str, split: str) -> str:
     return (_SECRETS | _IN_A_FEATURE_SPLIT if split == "features" else _SECRETS)[secret]
 
@@ -129,7 +125,7 @@ def groups(run: Run, audit: Audit) -> list[Group]:
     alike: dict[object, list[tuple[str, ...]]] = {}
     for observer, findings in by_observer.items():
         seat = [name for name in observer if name not in run.manifest.parties]
-        marks = [(secret, mark(finding)) for secret, finding in findings.items()]
+        marks = [(secret, finding.mark) for secret, finding in findings.items()]
         alike.setdefault((*seat, *marks), []).append(observer)
     made = []
     for observers in alike.values():
@@ -146,27 +142,28 @@ def groups(run: Run, audit: Audit) -> list[Group]:
 def _row(run: Run, audit: Audit, findings: list[Finding]) -> Row:
     findings = sorted(findings, key=lambda finding: finding.error or 0)
     best, worst = findings[0], findings[-1]
-    shown, untried = mark(best), any(finding.untried for finding in findings)
+    shown, untried = best.mark, any(finding.untried for finding in findings)
     detail = ""
-    if shown in ("leaked", "exposed", "implied"):
-        detail = _how_well(best.reach, worst.reach)
+    if shown in _GOT_OUT:
+        detail = _how_well(best, worst)
     elif shown == "not_found" and untried:
         detail = "but not every attack was tried"
     green = shown == audit.conclusion == "not_found" and not untried
     return Row(secret_in_words(best.secret, run.manifest.split), shown, detail, findings, green)
 
 
-def _how_well(best: str, worst: str) -> str:
-    """From the reaches of a group's most and least successful attackers."""
-    if best != worst and best.startswith("to ") and worst.startswith("to "):
-        return f"recovered within {best.removeprefix('to ').removesuffix(' rad')} {worst}"
-    if best.startswith("to "):
-        phrase = f"recovered within {best.removeprefix('to ')}"
-    elif best == "exactly" or best.endswith(("record", "records", "row", "rows")):
-        phrase = f"recovered {best}"
-    else:
-        phrase = "read through a faulty mask" if best == "not uniform" else best
-    return phrase + " at best" * (best != worst)
+def _how_well(best: Finding, worst: Finding) -> str:
+    """From the findings of a group's most and least successful attackers."""
+    differ = best.reach != worst.reach
+    if differ and best.reach_kind == worst.reach_kind == "error":
+        return f"recovered within {error_figure(best, unit=False)} to {error_figure(worst)}"
+    phrase = {
+        "error": f"recovered within {error_figure(best)}",
+        "amount": f"recovered {best.reach}",
+        "faulty_mask": "read through a faulty mask",
+        "other": best.reach,
+    }[best.reach_kind]
+    return phrase + " at best" * differ
 
 
 def marks_used(shown: Sequence[Group]) -> list[str]:
@@ -175,12 +172,9 @@ def marks_used(shown: Sequence[Group]) -> list[str]:
 
 
 def figures_explained(shown: Sequence[Group]) -> list[str]:
-    reaches = [row.findings[0].reach for group in shown for row in group.rows if row.detail]
-    return [
-        meaning
-        for start, meaning in _FIGURES.items()
-        if any(reach.startswith(start) for reach in reaches)
-    ]
+    best = [row.findings[0] for group in shown for row in group.rows if row.mark in _GOT_OUT]
+    errors, aucs = any(f.reach_kind == "error" for f in best), any(f.auc is not None for f in best)
+    return [_WITHIN] * errors + [_AUC] * aucs
 
 
 def trouble(run: Run) -> str | None:

@@ -34,8 +34,7 @@ def print_audit(out: Console, run: Run, audit: Audit, report: Path | None = None
     paragraph(out, audit.sentence, label=headline + "  ")
     if coverage := scoreboard.coverage(run, audit):
         paragraph(out, coverage, label=" " * (len(headline) + 2))
-    doubts = [doubt for doubt in audit.doubts if doubt not in audit.sentence]
-    _print_list(out, "What this audit may have missed", doubts)
+    _print_list(out, "What this audit may have missed", audit.further_doubts)
 
     groups = scoreboard.groups(run, audit)
     shown = sorted(groups, key=lambda group: list(MARKS).index(group.rows[0].mark))[:_GROUPS]
@@ -76,11 +75,12 @@ def _print_group(out: Console, group: Group) -> None:
 
 def _sentences(audit: Audit, groups: list[Group]) -> list[str]:
     """The best attacker's sentence for each secret that got out. A place in a view comes first."""
+    told = audit.gravest
     found = [
         row.findings[0]
         for group in groups
         for row in group.rows
-        if row.mark in ("leaked", "exposed") and row.findings[0].sentence not in audit.sentence
+        if row.mark in ("leaked", "exposed") and row.findings[0] is not told
     ]
     sentences = [each.sentence for each in sorted(found, key=lambda each: each.place is None)]
     more = ["The report and --json have the rest."] * (len(sentences) > _SENTENCES)

@@ -41,7 +41,7 @@ def inquire(
             except NotApplicableError as error:
                 if secret in EXPOSING or not attack.outputs_only:  # the rest only follow from these
                     obstacles.append(error)
-                    untried += [f"{attack.name}: {error}"] * attack.outputs_only
+                    untried += [(attack.name, error)] * attack.outputs_only
         truth, sightings = truths[view.attempt - (secret == DEPARTED)], None
         if secret in _SCANNED and (view.parties or view.has_trent):
             seen = _scan(view, truth)
@@ -71,7 +71,12 @@ def inquire(
     if finding.verdict in ("leaked", "implied"):  # nothing that was skipped could undo it
         unchecked = []
     finding = msgspec.structs.replace(
-        finding, observer=list(names), untried=untried, unchecked=unchecked, scored=not unchecked
+        finding,
+        observer=list(names),
+        untried=[f"{name}: {why}" for name, why in untried],
+        untried_attacks=[name for name, _ in untried],
+        unchecked=unchecked,
+        scored=not unchecked,
     )
     return finding, {attack.name: estimate for attack, estimate in estimates.items()}
 

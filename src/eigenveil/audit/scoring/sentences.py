@@ -4,7 +4,15 @@ from typing import Any
 
 import msgspec
 
-from eigenveil.audit.findings import DEPARTED, Anomaly, Finding, Groups, LowBits, Sighting
+from eigenveil.audit.findings import (
+    DEPARTED,
+    Anomaly,
+    Finding,
+    Groups,
+    LowBits,
+    ReachKind,
+    Sighting,
+)
 from eigenveil.audit.views.view import View
 from eigenveil.text import listed, people
 
@@ -69,8 +77,10 @@ def worded(view: View, finding: Finding, estimate: Any, caveat: str, roughly: st
         sentence += f" The result alone gives that away too{roughly}."
     elif finding.exposed and finding.secret == "covariance" and _spans_the_columns(view):
         sentence += " That fixes everyone's values, up to one rotation of those columns."
-    reach = "" if finding.verdict == "not_found" else _in_brief(view, finding, estimate)
-    return msgspec.structs.replace(finding, sentence=sentence, reach=reach)
+    if finding.verdict == "not_found":
+        return msgspec.structs.replace(finding, sentence=sentence)
+    kind, reach = _in_brief(view, finding, estimate)
+    return msgspec.structs.replace(finding, sentence=sentence, reach=reach, reach_kind=kind)
 
 
 def _spans_the_columns(view: View) -> bool:
@@ -78,27 +88,34 @@ def _spans_the_columns(view: View) -> bool:
     return few and view.setting.data.split == "features"
 
 
-def _in_brief(view: View, finding: Finding, estimate: Any) -> str:
+def _in_brief(view: View, finding: Finding, estimate: Any) -> tuple[ReachKind, str]:
     error = finding.error or 0.0
     if finding.auc is not None:
-        return f"AUC {finding.auc:.2f}"
+        return "other", f"AUC {finding.auc:.2f}"
     if finding.recovered is not None:
         noun = "record" if view.setting.data.split == "samples" else "row"
-        grouped = " grouped" * isinstance(estimate, Groups)
-        return f"{finding.recovered:,} {noun}{'s' * (finding.recovered != 1)}{grouped}"
+        count = f"{finding.recovered:,} {noun}{'s' * (finding.recovered != 1)}"
+        return ("other", f"{count} grouped") if isinstance(estimate, Groups) else ("amount", count)
     if isinstance(estimate, Anomaly):
-        return "not declared" if estimate.kind == "revealed" else "not uniform"
+        revealed = estimate.kind == "revealed"
+        return ("other", "not declared") if revealed else ("faulty_mask", "not uniform")
     if isinstance(estimate, LowBits):
-        return f"{estimate.bits:,} bits read"
+        return "other", f"{estimate.bits:,} bits read"
     if isinstance(estimate, Sighting) and finding.secret == "contributions":
-        return "not covered"
+        return "other", "not covered"
     if finding.secret in ("decoys", "membership"):
-        return f"{percent(1 - error)} right"
+        return "other", f"{percent(1 - error)} right"
     if error < _ROUNDING:
-        return "exactly"
+        return "amount", "exactly"
+    return "error", f"to {error_figure(finding)}"
+
+
+def error_figure(finding: Finding, *, unit: bool = True) -> str:
+    """The error in brief. Only an angle has a unit to leave out."""
+    error = finding.error or 0.0
     if finding.secret == "further_eigenvectors":
-        return f"to {error:.1g} rad"
-    return f"to {error:.0e}" if error < 1e-4 else f"to {percent(float(f'{error:.2g}'))}"
+        return f"{error:.1g}" + " rad" * unit
+    return f"{error:.0e}" if error < 1e-4 else percent(float(f"{error:.2g}"))
 
 
 def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
