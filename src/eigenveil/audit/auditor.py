@@ -95,6 +95,8 @@ def audit(
             *doubts.about_the_protocol(run, unattacked),
             *doubts.about_the_findings(findings),
         ],
+        run.manifest.statement,
+        run.manifest.plugin,
     )
 
 

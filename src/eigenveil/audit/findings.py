@@ -1,8 +1,8 @@
 """What an attack is, what it may return, and what the audit says of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -10,10 +10,15 @@ from numpy.typing import NDArray
 
 from eigenveil.audit.views.view import View
 from eigenveil.crypto.ring import Ring
+from eigenveil.display import Bullets, Table, notebook_html
 from eigenveil.errors import InputError
 from eigenveil.matrix.types import Floats
-from eigenveil.text import people, suggestion
+from eigenveil.scenario.statement import Statement
+from eigenveil.text import listed, people, suggestion
 from eigenveil.transcript.events import Event
+
+if TYPE_CHECKING:
+    import pandas  # type: ignore[import-untyped, unused-ignore]
 
 FORMAT = 1
 SECRETS = (
@@ -34,6 +39,7 @@ DEPARTED = "departed_statistics"
 """One more, in runs that went on after a dropout."""
 EXPOSING = ("covariance", *PERSONAL)
 """A run whose result gives one of these away is `exposed`."""
+_NOTEBOOK_ROWS = 24
 
 Verdict = Literal["leaked", "implied", "not_found", "not_applicable"]
 Conclusion = Literal["leaked", "exposed", "inconclusive", "not_found"]
@@ -203,6 +209,30 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
             return "exposed"
         return self.verdict if self.scored else "unchecked"
 
+    def __repr__(self) -> str:
+        reach = f", {self.reach}" if self.reach else ""
+        return f"<Finding of {self.observer} on {self.secret}: {self.mark}{reach}>"
+
+    def _repr_html_(self) -> str:
+        title = f"{people(self.observer)} on {self.secret}: {self.mark}"
+        left_out = Bullets("Not tried", self.untried), Bullets("Not checked", self.unchecked)
+        return notebook_html(title, self.sentence, *left_out)
+
+    # As a mapping of its fields, it gives `pandas.DataFrame(findings)` a column for each.
+    keys, values, items, get = Mapping.keys, Mapping.values, Mapping.items, Mapping.get
+
+    def __getitem__(self, name: str) -> Any:
+        return msgspec.structs.asdict(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__struct_fields__)
+
+    def __len__(self) -> int:
+        return len(self.__struct_fields__)
+
+
+Mapping.register(Finding)
+
 
 @dataclass(frozen=True)
 class Exhibit:
@@ -216,14 +246,68 @@ class Exhibit:
     """Round, truth and guess."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Audit:
     findings: list[Finding]
     warnings: list[str]
-    exhibits: list[Exhibit] = field(repr=False)
-    _estimates: dict[tuple[frozenset[str], str], dict[str, Any]] = field(repr=False)
+    exhibits: list[Exhibit]
+    _estimates: dict[tuple[frozenset[str], str], dict[str, Any]]
     doubts: list[str] = field(default_factory=list)
     """Why this audit may have missed a leak that it is able to find."""
+    statement: Statement | None = None
+    """What the protocol said of itself, which no verdict rests on. Older run folders lack it."""
+    plugin: bool = False
+    """Whether the protocol is the user's own."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Audit: {self.conclusion}; findings={len(self.findings)}, leaks={len(self.leaks)}, "
+            f"exposures={len(self.exposures)}, doubts={len(self.doubts)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        marks = ("leaked", "exposed", "unchecked")
+        grave = [each for mark in marks for each in self.findings if each.mark == mark]
+        rows = [(people(f.observer), f.secret, f.mark, f.reach) for f in grave[:_NOTEBOOK_ROWS]]
+        observers = dict.fromkeys(" + ".join(each.observer) for each in self.findings)
+        return notebook_html(
+            f"Audit: {self.conclusion.replace('_', ' ')}",
+            self.sentence,
+            Table(("observer", "secret", "finding", "how well"), rows),
+            f"It attacked the views of {listed(observers)}. {len(grave)} of its "
+            f"{len(self.findings)} findings are leaked, exposed or unchecked. to_frame() has all.",
+            Bullets("What this audit may have missed", self.further_doubts),
+            Bullets(*self.claims),
+            Bullets("Warnings", [each for each in self.warnings if each not in self.doubts]),
+        )
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each finding. A coalition's names are joined by commas.
+
+        Filter on `mark`: a `verdict` of "not_found" may be of a check that was not finished.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("Audit.to_frame() needs pandas: pip install pandas") from error
+        columns = ["secret", "mark", "reach", "error", "baseline_error", "recovered", "auc"]
+        columns += ["attack", "attempt", "verdict", "exposed", "scored", "sentence"]
+        rows = [
+            [",".join(finding.observer), *(getattr(finding, name) for name in columns)]
+            for finding in self.findings
+        ]
+        types = {"error": float, "baseline_error": float, "auc": float, "recovered": "Int64"}
+        return pandas.DataFrame(rows, columns=["observer", *columns]).astype(types)
+
+    @property
+    def claims(self) -> tuple[str, list[str]]:
+        """A heading, and the statement in brief. Only a plug-in's outputs are news to a reader."""
+        said = self.statement
+        sentences = [*said.trusts, *said.leaks] if said else []
+        if not self.plugin:
+            return "What the protocol says of itself", sentences
+        outputs = list(said.who_learns_what()) if said else []
+        return "The plug-in's own claims, which this audit does not confirm", outputs + sentences
 
     @property
     def conclusion(self) -> Conclusion:

@@ -34,6 +34,8 @@ def audit_json(run: Run, audit: Audit) -> bytes:
         "protocol": run.manifest.protocol,
         "encryption": run.manifest.encryption,
         "declared_outputs": run.manifest.declared_outputs,
+        "statement": audit.statement,
+        "options": run.manifest.options,
         "findings": audit.findings,
         "warnings": audit.warnings,
     }

@@ -44,6 +44,7 @@ def print_audit(out: Console, run: Run, audit: Audit, report: Path | None = None
         out.print()
         paragraph(out, f"The report and --json have {hidden} more observers.")
     _print_list(out, "In words", _sentences(audit, shown))
+    _print_list(out, *audit.claims)
     _print_legend(out, shown)
 
     out.print()
