@@ -69,7 +69,7 @@ def plan_from(
         path = tuple(key.split("."))
         if path not in assigned:
             settings[key] = value
-        elif _as_set(assigned[path]) != _as_set(value):
+        elif not _agree(value, assigned[path]):
             raise InputError(
                 f"{flag} makes {key} {value!r}, but --set makes it {assigned[path]!r}. "
                 "Give only one of them"
@@ -83,6 +83,15 @@ def settings_from(assignments: list[str] | None) -> dict[str, Any]:
     return dict(
         parse_assignment(from_system(text, "surrogateescape")) for text in assignments or []
     )
+
+
+def _agree(flag: Any, assigned: Any) -> bool:
+    """Numbers and pairs of them go by value, so 1 is 1.0. Names go in any order."""
+    if isinstance(flag, tuple):
+        return bool(list(flag) == assigned)
+    if isinstance(flag, float):
+        return bool(flag == assigned)
+    return _as_set(flag) == _as_set(assigned)
 
 
 def _as_set(value: Any) -> set[str]:

@@ -16,6 +16,7 @@ from eigenveil.cli.common import (
     warn,
 )
 from eigenveil.cli.running import Watch, make_log, new_folder, show_result
+from eigenveil.errors import InputError
 from eigenveil.text import from_system
 
 
@@ -30,7 +31,7 @@ def run(
         typer.Option(
             metavar="NAME",
             help="paper (the default, which leaks), blind (hides the computation), or noisy "
-            "(differential privacy; set privacy.epsilon and privacy.bounds).",
+            "(differential privacy; give --epsilon and --bounds).",
         ),
     ] = None,
     components: Annotated[
@@ -44,6 +45,21 @@ def run(
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Leave this column out. Repeat it for more."),
+    ] = None,
+    missing: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOW",
+            help="For a missing value: error, drop (its row) or mean (of its column).",
+        ),
+    ] = None,
+    epsilon: Annotated[
+        float | None,
+        typer.Option(metavar="E", help="The privacy budget of noisy; less is more private."),
+    ] = None,
+    bounds: Annotated[
+        str | None,
+        typer.Option(metavar="LOW,HIGH", help="For noisy: the public range of every column."),
     ] = None,
     assignments: Assignments = None,
     force: Annotated[
@@ -77,6 +93,9 @@ def run(
         "--label": ("data.label_column", label and from_system(label)),
         "--id": ("data.id_column", id_column and from_system(id_column)),
         "--drop": ("data.drop", list(map(from_system, drop or [])) or None),
+        "--missing": ("data.missing", missing),
+        "--epsilon": ("privacy.epsilon", epsilon),
+        "--bounds": ("privacy.bounds", None if bounds is None else _pair(bounds)),
     }
     plan = plan_from(sources, assignments, plugins, flags)
     folder = out or new_folder(sources)
@@ -94,3 +113,13 @@ def run(
         raise typer.Exit(130) from None
     show_result(plan, done, caution, json=json)
     raise_for_status(done)
+
+
+def _pair(bounds: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, bounds.split(","))
+    except ValueError:
+        raise InputError(
+            f"--bounds takes two numbers, LOW,HIGH, as in -1.5,10, not {bounds!r}"
+        ) from None
+    return low, high
