@@ -6,17 +6,19 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import msgspec
 import numpy as np
 
 from eigenveil.crypto.integers import Integers
 from eigenveil.errors import InputError
-from eigenveil.transcript.events import FORMAT, SIDE_KEY, Event, Side
+from eigenveil.text import listed, suggestion
+from eigenveil.transcript.events import FORMAT, SIDE_KEY, Event, EventType, Side
 
 T = TypeVar("T")
 
+_EVENTS = get_args(EventType)
 _BIG = ("signed", "unsigned")
 _REFERENCE = re.compile(rb'\{"\$side":(\{[^{}]*\})')
 _NOTHING = msgspec.Raw(b"null")
@@ -56,7 +58,12 @@ class Transcript:
         attempt: int | None = None,
         values: bool = True,
     ) -> Iterator[Event]:
-        """The events that match, in order. `values=False` skips reading their payloads."""
+        """The events that match, in order. `values=False` skips reading their payloads.
+
+        An unknown `event` raises `InputError` at once, so that no test passes on an empty list.
+        """
+        if event is not None and event not in _EVENTS:
+            raise InputError(f"there is no event {event!r}. {self._hint(event)}")
         kinds = (kind,) if isinstance(kind, str) else kind
 
         def wanted(head: Event) -> bool:
@@ -83,6 +90,13 @@ class Transcript:
             if event is None:
                 return
             yield event
+
+    def _hint(self, event: object) -> str:
+        if not isinstance(event, str):
+            return f"Give one name, or None for all of {listed(map(repr, _EVENTS))}."
+        if any(self.select(kind=event, values=False)):
+            return f"That is a kind, so give it as kind={event!r}."
+        return suggestion(event, _EVENTS)
 
     def _read(self, wanted: Callable[[Event], bool], load: Callable[[_Unparsed], T]) -> Iterator[T]:
         number = 0
