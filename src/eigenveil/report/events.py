@@ -1,6 +1,7 @@
 """Transcript events in brief, a line to each."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,32 @@ def contents(event: Event) -> str:
 
 
 def print_events(out: Console, actor: str, events: Iterable[Event]) -> bool:
-    """A table that streams, since a transcript may not fit in memory. False if there is none."""
-    row = "{:>5} {:>5} {:>8}  {}{:<14} {:<10} {:>7}  {}"
-    heading = row.format("seq", "round", "time", "event     ", "kind", "peer", "bytes", "values")
+    """One actor's events. False if there is none."""
+    rows = ((f"{event.seq:>5} {event.round:>5}", event) for event in events)
+    return _print_table(out, actor, f"{'seq':>5} round", rows)
+
+
+def print_exchange(
+    out: Console, actors: Iterable[str], events: Iterable[tuple[str, Event]]
+) -> bool:
+    """One round of these actors, with a table for each attempt. False if there is no event."""
+    width = max(len(printable(name)) for name in ("actor", *actors))
     printed = False
-    for event in events:
+    for (round, attempt), group in groupby(events, lambda each: (each[1].round, each[1].attempt)):
+        title = f"round {round}" + f", attempt {attempt}" * (attempt > 1)
+        rows = ((f"{printable(actor):<{width}} {event.seq:>5}", event) for actor, event in group)
+        printed |= _print_table(out, title, f"{'actor':<{width}} {'seq':>5}", rows)
+    return printed
+
+
+def _print_table(out: Console, title: str, first: str, rows: Iterable[tuple[str, Event]]) -> bool:
+    """It streams, since a transcript may not fit in memory. `first` heads each row's own start."""
+    row = "{} {:>8}  {}{:<14} {:<10} {:>7}  {}"
+    heading = row.format(first, "time", "event     ", "kind", "peer", "bytes", "values")
+    printed = False
+    for start, event in rows:
         if not printed:
-            say(out, text(actor, "bold underline"))
+            say(out, text(title, "bold underline"))
             say(out, text(heading, "bold"))
             printed = True
         label = f"{event.event:<10}"
@@ -57,7 +77,7 @@ def print_events(out: Console, actor: str, events: Iterable[Event]) -> bool:
             event.bytes or "",
             contents(event),
         )
-        line = text(row.format(event.seq, event.round, f"{event.time:.4g}", label, *cells))
+        line = text(row.format(start, f"{event.time:.4g}", label, *cells))
         line.highlight_words([label], _STYLES.get(event.event, "bold"))
         say(out, line)
     if printed:

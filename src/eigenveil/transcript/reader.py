@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -74,19 +75,31 @@ class Transcript:
                 and attempt in (None, head.attempt)
             )
 
-        return self._read(wanted, lambda head: self._event(head, values))
+        return self._read(wanted, lambda head, _: self._event(head, values))
+
+    def deferred(self) -> Iterator[tuple[Event, Callable[[], Event]]]:
+        """Each event without its values, and a function that reads it again with them."""
+
+        def whole(seq: int, offset: int) -> Event:
+            for event in self._read(_any, lambda head, _: self._event(head, True), seq, offset):
+                return event
+            raise InputError(f"{self.path} was cut short while it was being read")
+
+        return self._read(
+            _any, lambda head, offset: (self._event(head, False), partial(whole, head.seq, offset))
+        )
 
     def intact(self) -> Iterator[Event]:
         """The events, without their values, for as long as the side file holds their payloads."""
         size = self._side.stat().st_size if self._side.exists() else 0
 
-        def checked(head: _Unparsed) -> Event | None:
+        def checked(head: _Unparsed, offset: int) -> Event | None:
             references = (r for raw in (head.values, head.details) for r in _REFERENCE.findall(raw))
             if any(_end(msgspec.json.decode(text, type=Side)) > size for text in references):
                 return None
             return self._event(head, values=False)
 
-        for event in self._read(lambda head: True, checked):
+        for event in self._read(_any, checked):
             if event is None:
                 return
             yield event
@@ -98,11 +111,19 @@ class Transcript:
             return f"That is a kind, so give it as kind={event!r}."
         return suggestion(event, _EVENTS)
 
-    def _read(self, wanted: Callable[[Event], bool], load: Callable[[_Unparsed], T]) -> Iterator[T]:
-        number = 0
+    def _read(
+        self,
+        wanted: Callable[[Event], bool],
+        load: Callable[[_Unparsed, int], T],
+        seq: int = 0,
+        offset: int = 0,
+    ) -> Iterator[T]:
+        """From event `seq`, whose line starts at `offset`. `load` gets each line's own offset."""
+        number = seq
         try:
             with self.path.open("rb") as lines:
-                for number, line in enumerate(itertools.islice(lines, self._limit), 1):
+                lines.seek(offset)
+                for number, line in enumerate(itertools.islice(lines, self._limit), seq + 1):
                     if not line.endswith(b"\n"):
                         return
                     head = _decode(line)
@@ -113,7 +134,8 @@ class Transcript:
                             f"it has format {head.format}; this version reads {FORMAT}"
                         )
                     if wanted(head):
-                        yield load(head)
+                        yield load(head, offset)
+                    offset += len(line)
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         except _DAMAGE as error:
@@ -144,6 +166,10 @@ class Transcript:
             _, width = side.shape
             return Integers(data, width, signed=side.type == "signed").shown()
         return np.frombuffer(data, np.dtype(side.type).newbyteorder("<")).reshape(side.shape)
+
+
+def _any(head: Event) -> bool:
+    return True
 
 
 def _end(side: Side) -> int:
