@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from eigenveil.display import notebook_html
+from eigenveil.folder import overview
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario.statement import Statement
 
@@ -112,3 +114,11 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     cost: Cost
     declared_outputs: dict[str, list[str]]
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        counts = f"components: {len(self.components):,}, warnings: {len(self.warnings):,}"
+        data = [overview.shape(self)] * bool(self.features)
+        return f"<Result. {'; '.join([overview.headline(self), *data, counts])}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(overview.headline(self), *overview.result_blocks(self))

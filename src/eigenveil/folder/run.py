@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
+from eigenveil.display import Bullets, notebook_html
 from eigenveil.errors import InputError
+from eigenveil.folder import overview
 from eigenveil.folder.files import read_record
 from eigenveil.folder.records import FORMAT, Manifest, Result
 from eigenveil.scenario import AUTHORITY, TRENT
-from eigenveil.text import file_stem, folded, from_system, suggestion
+from eigenveil.text import file_stem, folded, from_system, people, suggestion
 from eigenveil.transcript.reader import Transcript
 
 MANIFEST = "run.json"
@@ -64,6 +66,20 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        try:
+            title, blocks = overview.headline(self.result), overview.result_blocks(self.result)
+        except InputError as error:
+            title, blocks = f"No result: {self.manifest.protocol} protocol", [f"{error}."]
+        owner = f", which is {people([self.manifest.site])}'s" if self.manifest.site else ""
+        return notebook_html(
+            title,
+            *blocks,
+            Bullets("Warnings for the data's owners alone", self.notes),
+            overview.privacy_block(self.manifest.statement),
+            f"The run's folder{owner}: {from_system(str(self.path))}",
+        )
 
     @property
     def actors(self) -> tuple[str, ...]:

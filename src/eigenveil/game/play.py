@@ -11,6 +11,7 @@ from eigenveil.audit.auditor import open_view
 from eigenveil.audit.findings import Place
 from eigenveil.audit.views.view import View
 from eigenveil.crypto.generator import Generator
+from eigenveil.display import Bullets, notebook_html
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
 from eigenveil.game.bounds import highest_rate
@@ -23,7 +24,7 @@ from eigenveil.matrix.types import Floats
 from eigenveil.running.notices import security_warnings
 from eigenveil.running.plan import Plan
 from eigenveil.simulation.simulate import raise_for_status, simulate
-from eigenveil.text import people
+from eigenveil.text import people, printable
 
 
 class GameResult(msgspec.Struct, frozen=True, kw_only=True):
@@ -54,6 +55,26 @@ class GameResult(msgspec.Struct, frozen=True, kw_only=True):
     """What this many trials would show if the attacker made no mistake."""
     stated_epsilon: float | None = None
     """What the protocol promises against these observers, if anything."""
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        score = f"right in {self.accuracy:.1%} of {self.trials:,} trials ({low:.1%} to {high:.1%})"
+        if self.epsilon_lower_bound is not None:
+            score += f"; epsilon at least {self.epsilon_lower_bound:.3g}"
+        if self.outputs_differ:
+            score += "; the declared outputs differ too"
+        return f"<GameResult. {printable(self._title())}: {score}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(
+            self._title(),
+            self.sentence,
+            Bullets("What this game cannot see", self.blind_spots),
+            Bullets("Warnings", self.warnings),
+        )
+
+    def _title(self) -> str:
+        return f"{people(self.observer)} against the {self.protocol} protocol"
 
 
 class Trials:
