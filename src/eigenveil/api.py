@@ -13,9 +13,11 @@ from eigenveil.errors import InputError
 from eigenveil.folder.run import Run
 from eigenveil.network.worker import in_thread
 from eigenveil.protocols.interface import Protocol
+from eigenveil.running import python_warnings
 from eigenveil.running.blocking import block_on
+from eigenveil.running.ending import raise_for_status
 from eigenveil.running.plan import Plan, Source, make_plan
-from eigenveil.simulation.simulate import raise_for_status, simulate
+from eigenveil.simulation.simulate import simulate
 from eigenveil.text import printable
 
 if TYPE_CHECKING:
@@ -51,10 +53,8 @@ async def run(
             "call eigenveil.run_blocking(...) with the same arguments and no await"
         )
     plan = await in_thread(partial(_plan, source, settings, protocol))
-    finished = await simulate(plan, None if out is None else Path(out), force=force)
-    if check:
-        raise_for_status(finished)
-    return finished
+    python_warnings.before(plan)
+    return _checked(await simulate(plan, None if out is None else Path(out), force=force), check)
 
 
 def run_blocking(
@@ -67,9 +67,17 @@ def run_blocking(
     protocol: Protocol | None = None,
 ) -> Run:
     """`run` for scripts and notebooks."""
-    return block_on(
-        partial(run, source, settings, out=out, force=force, check=check, protocol=protocol)
-    )
+    plan = _plan(source, settings, protocol)
+    python_warnings.before(plan)
+    folder = None if out is None else Path(out)
+    return _checked(block_on(partial(simulate, plan, folder, force=force)), check)
+
+
+def _checked(finished: Run, check: bool) -> Run:
+    python_warnings.after(finished)
+    if check:
+        raise_for_status(finished)
+    return finished
 
 
 def audit_run(

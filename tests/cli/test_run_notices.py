@@ -5,7 +5,7 @@ import pytest
 from support import QUICK_FLAGS, SCENARIOS
 
 from eigenveil.protocols.blind import BlindProtocol
-from eigenveil.running import notices
+from eigenveil.running import disclosure
 from eigenveil.running.plan import make_plan
 
 WINE = SCENARIOS / "wine.toml"
@@ -15,7 +15,8 @@ FEATURES = {"data.split": "features"}
 def said(alice, bob, settings):
     random = np.random.default_rng(0)
     plan = make_plan({"alice": random.normal(size=alice), "bob": random.normal(size=bob)}, settings)
-    return " ".join(notices.about_the_result(plan, plan.scenario.parties))
+    about_the_result = disclosure.about_the_result(plan, plan.scenario.parties)
+    return " ".join([about_the_result, *disclosure.about_trent(plan)])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_a_plug_in_is_not_trusted_for_its_name():
         pass
 
     plan = make_plan(WINE, {"protocol.name": "blind"}, [Mine()])
-    assert "may give away anything" in " ".join(notices.about_the_messages(plan))
+    assert "may give away anything" in " ".join(disclosure.before_joining(plan))
 
 
 def test_the_paper_s_warning_comes_before_the_first_round(cli):

@@ -38,15 +38,15 @@ def test_the_command_warns_before_the_first_round(cli, key, value, words):
 
 
 @WEAK
-def test_the_briefing_of_a_study_has_the_warning(key, value, words):
+def test_the_statement_has_the_warning(key, value, words):
     plan = make_plan(deal(SURVEY, 2), NOISY | {f"privacy.{key}": value})
-    assert words in " ".join(notices.beforehand(plan.scenario, plan.protocol))
+    assert words in " ".join(notices.before_the_run(plan))
 
 
 def test_usual_budgets_and_other_protocols_get_none():
     usual = NOISY | {"privacy.epsilon": 10, "privacy.delta": 1e-5}
     for settings in usual, {"protocol.name": "blind", "privacy.delta": 0.5}:
-        assert not list(notices.budget_warnings(make_plan(deal(SURVEY, 2), settings).scenario))
+        assert not make_plan(deal(SURVEY, 2), settings).statement.warnings
 
 
 def fitted(table, n_components, epsilon=1, seed=1):

@@ -84,7 +84,8 @@ def run(
     import trio
 
     from eigenveil.running import notices
-    from eigenveil.simulation.simulate import raise_for_status, simulate
+    from eigenveil.running.ending import raise_for_status
+    from eigenveil.simulation.simulate import simulate
 
     flags = {
         "--protocol": ("protocol.name", protocol),

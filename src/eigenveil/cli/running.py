@@ -18,15 +18,20 @@ def show_result(plan: "Plan", done: "Run", caution: Callable[[str], object], *, 
     from eigenveil.folder.run import RESULT
     from eigenveil.report.console import console
     from eigenveil.report.summary import print_summary
-    from eigenveil.running import notices
+    from eigenveil.running import disclosure, notices
 
     if json:
         print_json((done.path / RESULT).read_bytes())
     else:
-        privacy = notices.about_privacy(plan, done.result)
-        print_summary(console(), done, privacy, notices.about_uniqueness(plan, done.result))
+        privacy = disclosure.after_the_run(plan, done.result)
+        note = plan.protocol.result_note(done.result)
+        if not note and plan.statement.approximate and len(done.result.components):
+            note = "This protocol's result is approximate."
+        print_summary(console(), done, privacy, note)
+    shown = set(map(str, notices.cautions(plan)))
     for warning in (*done.result.warnings, *done.notes):
-        caution(warning)
+        if warning not in shown:
+            caution(warning)
 
 
 class Watch:

@@ -109,6 +109,8 @@ def serve(
     loopback = "::1" if host == "::1" else "127.0.0.1"
     if not listen and host not in (loopback, "localhost"):
         warn(f"Only this machine can connect. To admit others, add --listen 0.0.0.0:{port}")
+    for ignored in copy.plan.ignored:
+        warn(ignored)
     folder = out or new_folder([study, Path(TRENT)])
     site = SiteRun(copy, secret, None, (study, key), folder, force, _say)
     _run(site, host_and_port(listen, "--listen") if listen else (loopback, port), wait, json)
@@ -153,7 +155,7 @@ def join(
     address = host_and_port(
         connect or scenario.trent.address, "--connect" if connect else "trent.address"
     )
-    table = own_table(scenario, name, data)
+    table = own_table(copy.plan, name, data)
     folder = out or new_folder([study, Path(f"{name}.party")])
     site = SiteRun(copy, secret, table, (study, key, data), folder, force, _say)
     for line in copy.briefing(name):
@@ -174,12 +176,14 @@ def _say(words: str) -> None:
 def _run(site: "SiteRun", address: tuple[str, int], wait: float | None, json: bool) -> None:
     import trio
 
-    from eigenveil.simulation.simulate import raise_for_status
+    from eigenveil.running.actor import Watchers
+    from eigenveil.running.ending import raise_for_status
 
     try:
         with status_line("waiting", None, show=True, in_logs=True) as update:
             watch = Watch(update, site.study.scenario.protocol.components)
-            done = trio.run(site.run, address, wait, make_log(0, as_json=False), watch.on_progress)
+            watchers = Watchers(make_log(0, as_json=False), on_progress=watch.on_progress)
+            done = trio.run(site.run, address, wait, watchers)
     except KeyboardInterrupt:
         warn("interrupted. Any sites that were connected have been told")
         raise typer.Exit(130) from None

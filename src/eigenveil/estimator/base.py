@@ -1,12 +1,10 @@
 """What every scikit-learn estimator does, on its own base classes if it is installed."""
 
 import inspect
-import traceback
-import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 from eigenveil.errors import InputError
-from eigenveil.text import printable, suggestion
+from eigenveil.text import suggestion
 
 
 class _Alone:
@@ -31,16 +29,6 @@ else:
 
 class NotFittedError(InputError, _NotFitted):
     """A `ValueError`, an `AttributeError` and, if it is installed, scikit-learn's own error."""
-
-
-def warn(sentence: str, category: type[Warning] = UserWarning) -> None:
-    """Point at the user's own line, past scikit-learn's wrappers and pipelines."""
-    level = 1
-    for frame, _ in traceback.walk_stack(inspect.currentframe()):
-        if not frame.f_globals.get("__name__", "").startswith(("eigenveil.", "sklearn.")):
-            break
-        level += 1
-    warnings.warn(printable(sentence), category, stacklevel=level)
 
 
 class Estimator(_Transformer):

@@ -12,18 +12,20 @@ from eigenveil.api import audit_run
 from eigenveil.data.load import load_rows
 from eigenveil.data.options import DataOptions
 from eigenveil.data.pooled import dense
-from eigenveil.errors import InputError, PrivacyWarning
-from eigenveil.estimator.base import Estimator, NotFittedError, warn
+from eigenveil.errors import InputError
+from eigenveil.estimator.base import Estimator, NotFittedError
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
-from eigenveil.estimator.running import Runner, cut, noise_warning
+from eigenveil.estimator.running import Runner, asking, cut, noise_warning
 from eigenveil.estimator.scoring import Piece, Reader
 from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Floats
-from eigenveil.running.notices import SEEDED_NOISE, security_warnings
+from eigenveil.running import python_warnings
+from eigenveil.running.notices import security_warnings
 from eigenveil.running.plan import Plan, make_plan
+from eigenveil.running.python_warnings import warn
 from eigenveil.scenario.file import flattened
 
 if TYPE_CHECKING:
@@ -191,6 +193,7 @@ class PrivatePCA(Estimator):
         return plan, order
 
     def _fit(self, plan: Plan, *, dealt: bool) -> None:
+        said = python_warnings.before(plan)
         self.run_ = self._run(plan)
         result, scenario = self.run_.result, plan.scenario
         if result.privacy and (share := fraction(self.n_components)):
@@ -216,20 +219,20 @@ class PrivatePCA(Estimator):
             dealt=dealt,
             party_column=self.parties if isinstance(self.parties, str) else None,
             alleles=result.alleles,
-            private=result.privacy is not None,
+            private=plan.protocol.differentially_private,
         )
         vars(self).pop("feature_names_in_", None)
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)
-        asked_for = set(security_warnings(scenario))
+        # Where the data decided how many components there are, more may be due for that many.
+        said = python_warnings.before(asking(plan, self.n_components_), said)
+        python_warnings.after(self.run_)
+        said |= {*security_warnings(scenario), *self.run_.disclosures}
         for warning in (*result.warnings, *self.run_.notes):
-            if warning not in asked_for:
+            if warning not in said:
                 warn(warning)
         if doubt := noise_warning(result, fraction(self.n_components)):
             warn(doubt)
-        if result.privacy and scenario.seed is not None:
-            advice = "Leave random_state unset, or privacy_ promises nothing."
-            warn(f"{SEEDED_NOISE} {advice}", PrivacyWarning)
 
     def _run(self, plan: Plan) -> Run:
         runner: Runner = vars(self).setdefault("_runner", Runner())
@@ -237,7 +240,7 @@ class PrivatePCA(Estimator):
         try:
             share = fraction(self.n_components)
             # Under a budget, a second run would spend it again.
-            if self.n_components is None or (share and plan.scenario.privacy.epsilon):
+            if self.n_components is None or (share and plan.protocol.differentially_private):
                 return runner.run_all(plan, self.out)
             if share:
                 return runner.run_until(plan, self.out, share)

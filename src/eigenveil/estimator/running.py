@@ -14,8 +14,9 @@ from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
 from eigenveil.running.blocking import block_on
+from eigenveil.running.ending import raise_for_status
 from eigenveil.running.plan import Plan
-from eigenveil.simulation.simulate import raise_for_status, simulate
+from eigenveil.simulation.simulate import simulate
 
 _WRITTEN = (
     layout.MANIFEST,
@@ -43,7 +44,7 @@ class Runner:
         return run
 
     def run_all(self, plan: Plan, out: str | os.PathLike[str] | None) -> Run:
-        return self.run(_asking(plan, _most(plan, plan.scenario.parties)), out)
+        return self.run(asking(plan, _most(plan, plan.scenario.parties)), out)
 
     def run_until(self, plan: Plan, out: str | os.PathLike[str] | None, fraction: float) -> Run:
         """The fewest components that explain more than `fraction`, with none computed beyond.
@@ -53,7 +54,7 @@ class Runner:
         """
         count = 1
         while True:
-            run = self.run(_asking(plan, count), out)
+            run = self.run(asking(plan, count), out)
             ratios, most = run.result.explained_variance_ratio, _most(plan, run.result.parties)
             assert ratios is not None
             lacking = fraction - float(ratios.sum())
@@ -125,6 +126,6 @@ def _most(plan: Plan, parties: tuple[str, ...]) -> int:
     return min(plan.setting(parties).shared_side, plan.split_side(parties))
 
 
-def _asking(plan: Plan, components: int) -> Plan:
+def asking(plan: Plan, components: int) -> Plan:
     options = msgspec.structs.replace(plan.scenario.protocol, components=components)
     return replace(plan, scenario=msgspec.structs.replace(plan.scenario, protocol=options))

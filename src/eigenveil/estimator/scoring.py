@@ -13,10 +13,10 @@ from eigenveil.data.dataset import Dataset
 from eigenveil.data.load import load_new_rows, load_parties
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
-from eigenveil.estimator.base import warn
 from eigenveil.estimator.dealing import check_array, is_one_table, without_column
 from eigenveil.matrix.selection import Indices, take_columns
 from eigenveil.matrix.types import Matrix
+from eigenveil.running.python_warnings import warn
 from eigenveil.text import listed
 
 Piece = tuple[Matrix, Indices]

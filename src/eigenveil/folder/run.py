@@ -63,6 +63,8 @@ class Run:
         self.manifest = read_record(self.path / MANIFEST, Manifest, FORMAT)
         self.notes: list[str] = []
         """Warnings that are for the data's owners alone, and so are in no shared file."""
+        self.disclosures: list[str] = []
+        """Those of the result's warnings that say the run showed more than it declared."""
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"

@@ -21,9 +21,10 @@ from eigenveil.game.features import Feature, describe
 from eigenveil.game.outputs import Outputs
 from eigenveil.game.worlds import Worlds
 from eigenveil.matrix.types import Floats
+from eigenveil.running.ending import raise_for_status
 from eigenveil.running.notices import security_warnings
 from eigenveil.running.plan import Plan
-from eigenveil.simulation.simulate import raise_for_status, simulate
+from eigenveil.simulation.simulate import simulate
 from eigenveil.text import people, printable
 
 

@@ -44,11 +44,10 @@ def others_of(plan: Plan, observers: Sequence[str]) -> list[str]:
 class Worlds:
     def __init__(self, plan: Plan, observers: Sequence[str], random: np.random.Generator) -> None:
         scenario, data = plan.scenario, plan.scenario.data
-        if scenario.privacy.epsilon is not None or scenario.privacy.dither:
-            noisy = scenario.privacy.epsilon is not None
+        if (noisy := plan.protocol.differentially_private) or scenario.privacy.dither:
             raise InputError(
                 "this game needs two worlds with the same outputs, and "
-                f"{'the noisy protocol' if noisy else 'dither'} makes the outputs random. "
+                f"{'differential privacy' if noisy else 'dither'} makes the outputs random. "
                 "Use --neighbours (in Python, neighbours=True), which lets them differ"
                 + ("" if noisy else ", or set privacy.dither = 0 to test the messages alone")
             )

@@ -29,9 +29,9 @@ def most_at_risk(dither: float, components: int, features: int, split: str) -> i
 
 
 def about_own_size(scenario: Scenario, party: str, values: Matrix) -> Iterator[str]:
-    """For the party alone. Under an ε, the dither is sized from the bounds and is not needed."""
+    """For the party alone."""
     privacy, split = scenario.privacy, scenario.data.split
-    if not privacy.dither or privacy.epsilon is not None:
+    if not privacy.dither:
         return
     components, by_samples = scenario.protocol.components, split == "samples"
     if warning := dither_warning(

@@ -4,7 +4,8 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,15 @@ from eigenveil.folder.run import MANIFEST, Run
 from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
 from eigenveil.protocols.actors import PartyResult
-from eigenveil.running import notices, privacy
+from eigenveil.protocols.choice import is_plugin
+from eigenveil.running import notices
 from eigenveil.running.cost import total_cost
 from eigenveil.running.ending import Ending
 from eigenveil.running.gather import gather
-from eigenveil.running.plan import BUILT_IN, Plan
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
 from eigenveil.scenario.file import dump_scenario
-from eigenveil.text import byte_size, listed
+from eigenveil.text import byte_size, listed, people
 
 _LITTLE_MEMORY = 2**27
 
@@ -52,15 +54,18 @@ def _require_memory(needed: int) -> None:
         )
 
 
-def open_folder(plan: Plan, out: Path | None, force: bool) -> Run:
-    if out:  # again, since another run may have filled it before this one had the lock
-        writing.require_vacant(out, plan.inputs, force=force)
-    folder = out or Path(tempfile.mkdtemp(prefix="eigenveil-"))
-    writing.create(folder, _manifest(plan), dump_scenario(plan.scenario, folder))
-    run = Run(folder)
-    if not out:
-        weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
-    return run
+@contextmanager
+def opened(plan: Plan, out: Path | None, *, force: bool) -> Iterator[Run]:
+    """A run folder that no other run can enter. Without `out` it lasts as long as the `Run`."""
+    with writing.held(out) if out else nullcontext():
+        if out:  # again, since another run may have filled it before this one had the lock
+            writing.require_vacant(out, plan.inputs, force=force)
+        folder = out or Path(tempfile.mkdtemp(prefix="eigenveil-"))
+        writing.create(folder, _manifest(plan), dump_scenario(plan.scenario, folder))
+        run = Run(folder)
+        if not out:
+            weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+        yield run
 
 
 def describe(run: Run, plan: Plan, session: str) -> None:
@@ -70,7 +75,7 @@ def describe(run: Run, plan: Plan, session: str) -> None:
 
 
 def _manifest(plan: Plan, session: str | None = None) -> Manifest:
-    scenario, parties = plan.scenario, plan.scenario.parties
+    scenario, parties, statement = plan.scenario, plan.scenario.parties, plan.statement
     return Manifest(
         protocol=plan.protocol.name,
         encryption=scenario.protocol.encryption,
@@ -80,8 +85,9 @@ def _manifest(plan: Plan, session: str | None = None) -> Manifest:
         transcript=scenario.transcript,
         parties=parties,
         features=plan.dataset.features,
-        declared_outputs=notices.declared_outputs(scenario),
-        plugin=type(plan.protocol) not in map(type, BUILT_IN),
+        declared_outputs={"party": [*statement.party_learns], "trent": [*statement.trent_learns]},
+        statement=statement,
+        plugin=is_plugin(plan.protocol),
         named=plan.dataset.named,
         label_columns={
             name: label_heading(plan.read_options(name), scenario.data)
@@ -104,22 +110,24 @@ def conclude(
 
     dropped = tuple(name for name in scenario.parties if name not in ending.parties)
     struck = [event for station in stations.values() for event in station.faults.struck]
-    shared, run.notes = privacy.sort_warnings(plan.dataset.warnings, scenario, ending.results)
-    warnings = [*shared, *notices.security_warnings(scenario)]
+    results = {n: each for n, each in ending.results.items() if isinstance(each, PartyResult)}
+    # Under differential privacy, whatever depends on a cell is for the cell's owner alone.
+    about_cells, private = plan.dataset.warnings, plan.protocol.differentially_private
+    run.notes = [*about_cells * private, *plan.owner_warnings, *_about_clipping(results)]
+    warnings = [*about_cells * (not private), *plan.ignored, *notices.security_warnings(scenario)]
     warnings += _about_faults(stations, ending, dropped)
     scores: dict[str, Scores] = {}
     if cause := ending.cause:
         fields = _failed(cause, struck)
-    elif plan.site == TRENT:  # he is not told whether the run converged
+    elif not results:  # Trent's site. He is not told whether the run converged.
         fields = {"status": "finished", "reason": None, "components": np.zeros(0)}
         fields["eigenvector"] = ending.results[TRENT]
     else:
         fields, scores, about_data = gather(plan, ending)
         warnings += about_data
-    parties = (each for each in ending.results.values() if isinstance(each, PartyResult))
-    warnings += dict.fromkeys(text for party in parties for text in party.outcome.warnings)
+    run.disclosures = list({text: 0 for each in results.values() for text in each.outcome.warnings})
+    warnings += run.disclosures
     meters = {name: station.meter for name, station in stations.items()}
-    simulated = 0.0 if plan.site else max(ending.clocks.values())
     result = Result(
         **fields,
         protocol=plan.protocol.name,
@@ -129,12 +137,21 @@ def conclude(
         features=plan.features(ending.parties),
         samples=plan.samples(ending.parties),
         rounds=ending.rounds,
-        cost=total_cost(meters, time.perf_counter() - began, simulated),
+        cost=total_cost(meters, time.perf_counter() - began, ending.simulated_seconds),
         declared_outputs=run.manifest.declared_outputs,
         warnings=tuple(warnings),
     )
     writing.finish(run.path, result, scores if len(result.components) else {})
     run.result = result
+
+
+def _about_clipping(results: Mapping[str, PartyResult]) -> Iterator[str]:
+    for name, result in sorted(results.items()):
+        if count := result.clipped:
+            yield (
+                f"For {people([name])} alone: {count:,} of its values lay outside the bounds, and "
+                f"{'was' if count == 1 else 'were'} clipped."
+            )
 
 
 def _failed(cause: ProtocolError, struck: list[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
-from eigenveil.running import privacy
+from eigenveil.running.dither_angle import dither_angle
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
@@ -22,15 +22,16 @@ _TIED = 1e-8
 
 def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores], list[str]]:
     """The fields of the result, each party's scores, and warnings about the data."""
-    held = [plan.site] if plan.site else ending.parties
+    held = plan.held(ending.parties)
     results: list[PartyResult] = [ending.results[name] for name in held]
     first, features = results[0], plan.features(ending.parties)
     found, shortfall = first.outcome.components, first.outcome.shortfall
     by_samples = plan.scenario.data.split == "samples"
     holders = [first] if by_samples else results
+    whole = by_samples or len(held) == len(ending.parties)  # or else a site has only its columns
 
     missing = 0 if shortfall else plan.scenario.protocol.components - len(found)
-    loadings, signs = _loadings(plan, results, missing, len(features))
+    loadings, signs = _loadings(plan, results, missing, len(features), whole=whole)
     fields: dict[str, Any] = {
         "status": "not_converged" if shortfall else "converged",
         "reason": shortfall,
@@ -39,7 +40,7 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
         "scale": np.concatenate([r.statistics.scale for r in holders]),
         "eigenvector": ending.results.get(TRENT),
     }
-    if plan.site and not by_samples:
+    if not whole:
         fields["all_features"] = plan.feature_count(ending.parties)
     if plan.scenario.data.missing == "mean":
         fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
@@ -51,11 +52,13 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
         fields["eigenvalues"] = eigenvalues
         fields["explained_variance"] = eigenvalues / max(first.statistics.count - 1, 1)
         fields["explained_variance_ratio"] = eigenvalues / (total or 1.0)
-    if first.statistics.matrix:
-        fields["privacy"] = privacy.spent(plan.scenario, first.statistics.matrix, len(found))
+    fields["privacy"] = first.outcome.privacy
     if size := plan.scenario.privacy.dither:
-        angle = privacy.dither_angle(plan.scenario, fields, first.statistics.count, total)
-        fields["dither"] = Dither(size, None if "all_features" in fields else angle)
+        known = whole and not plan.statement.approximate
+        angle = (
+            dither_angle(plan.scenario, fields, first.statistics.count, total) if known else None
+        )
+        fields["dither"] = Dither(size, angle)
 
     scores = {}
     for name, result in zip(held, results, strict=True):
@@ -68,23 +71,22 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
     warnings = list(_about_columns(features, weights, plan.scenario.data.standardize == "binomial"))
     if alleles and "eigenvalues" not in fields:
         warnings.append("PLINK's files were not written: they need the withheld eigenvalues.")
-    if first.statistics.matrix:
-        warnings += _about_noise(fields["eigenvalues"])
-    elif not shortfall:
+    warnings += first.outcome.caveats
+    if not (shortfall or plan.statement.approximate):  # which says nothing of the rank or of ties
         sides = min(plan.feature_count(ending.parties), first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
     return fields, scores, warnings
 
 
 def _loadings(
-    plan: Plan, results: Sequence[PartyResult], missing: int, width: int
+    plan: Plan, results: Sequence[PartyResult], missing: int, width: int, *, whole: bool
 ) -> tuple[list[Floats], list[float]]:
     """And the sign that each was given.
 
     In a study's feature split nobody sees a whole component, so the scores' own sign stands.
     """
     found, by_samples = results[0].outcome.components, plan.scenario.data.split == "samples"
-    if plan.site and not by_samples:
+    if not whole:
         return [c.share for c in found] + [np.zeros(width)] * missing, [1.0] * len(found)
     loadings = [component.vector for component in found] if by_samples else _joined(results)
     turn = by_samples or not plan.scenario.trent
@@ -133,12 +135,6 @@ def _about_rank(rank: int, missing: int) -> Iterator[str]:
             f"{rank + missing} components were asked for, but the data's rank is {rank} at this "
             "tolerance. The rest have eigenvalue 0 and only complete an orthonormal set."
         )
-
-
-def _about_noise(eigenvalues: Floats) -> Iterator[str]:
-    """A noisy eigenvalue says nothing of the data's own rank or ties."""
-    if lost := np.count_nonzero(eigenvalues <= 0):
-        yield f"The noise left no variance to the last {lost} of the components. Do not use them."
 
 
 def _about_ties(found: Sequence[Component], total: float | None, sides: int) -> Iterator[str]:

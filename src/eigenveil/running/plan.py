@@ -1,9 +1,9 @@
 """From what the user gave to a run that has passed every check that needs no key."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,32 +14,44 @@ from eigenveil.data.dataset import Dataset
 from eigenveil.data.load import load_parties, load_pool
 from eigenveil.data.options import ReadOptions
 from eigenveil.errors import InputError
-from eigenveil.protocols.blind import BlindProtocol
+from eigenveil.protocols.choice import choose
 from eigenveil.protocols.interface import Protocol
-from eigenveil.protocols.noisy import NoisyProtocol
-from eigenveil.protocols.noisy.repeats import about_repeats
-from eigenveil.protocols.paper import PaperProtocol
-from eigenveil.running import privacy
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario.file import convert, encoding_warnings, load_scenario, override
-from eigenveil.text import folded, from_system, people, suggestion, system_path
+from eigenveil.scenario.statement import Statement
+from eigenveil.text import folded, from_system, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
-
-BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol())
 
 
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario
-    dataset: Dataset
     protocol: Protocol
+    ignored: tuple[str, ...] = ()
+    """A warning for each key that was changed to no effect."""
+    dataset: Dataset = field(default_factory=lambda: Dataset((), {}))
+    one_table: bool = False
+    """Whether the parties' data was dealt out from one table."""
     inputs: tuple[Path, ...] = ()
     """Files that the run must not overwrite."""
     site: str | None = None
     """On real hosts, the one actor that runs here. `dataset` then has its holding alone."""
     sides: tuple[int, int] = (0, 0)
     """On real hosts, the lengths of the shared and the split side, once the sites have met."""
+
+    @cached_property
+    def statement(self) -> Statement:
+        return self.protocol.statement(self.scenario)
+
+    @cached_property
+    def owner_warnings(self) -> tuple[str, ...]:
+        holdings = self.dataset.holdings
+        return (*self.protocol.owner_warnings(self.scenario, holdings, one_table=self.one_table),)
+
+    def held(self, parties: Sequence[str]) -> list[str]:
+        """Those whose data is here: all in the simulator, and at a site its own party or none."""
+        return [name for name in parties if name in self.dataset.holdings]
 
     def setting(self, parties: Sequence[str]) -> Setting:
         return Setting(
@@ -48,7 +60,7 @@ class Plan:
             data=self.scenario.data,
             protocol=self.scenario.protocol,
             privacy=msgspec.structs.replace(self.scenario.privacy, column_bounds={}),
-            bounds=privacy.column_bounds(self.scenario, self.dataset.features),
+            bounds=self.protocol.public_bounds(self.scenario, self.dataset.features),
         )
 
     def _shared_side(self) -> int:
@@ -100,28 +112,21 @@ def make_plan(
 ) -> Plan:
     """`protocols` are the user's own. `dealt` says that the parties' rows are from one table."""
     scenario, in_memory = _scenario(source, settings or {})
-    protocol = find_protocol(scenario, protocols)
-    scenario = privacy.settled(scenario, protocol)
+    plan = Plan(*choose(scenario, protocols))
+    scenario = plan.scenario
     paths = [
         system_path(table.data)
         for table in (*scenario.party, scenario.pool)
         if table and table.data
     ]
-    dataset = _dataset(scenario, in_memory)
-    warnings = (*dataset.warnings, *_about_repeats(scenario, dataset, dealt=dealt))
+    dataset = _dataset(scenario, in_memory, private=plan.protocol.differentially_private)
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
-        warnings = (*encoding_warnings(paths[-1], scenario), *warnings)
-    plan = Plan(scenario, replace(dataset, warnings=warnings), protocol, tuple(paths))
+        warnings = (*encoding_warnings(paths[-1], scenario), *dataset.warnings)
+        dataset = replace(dataset, warnings=warnings)
+    plan = replace(plan, dataset=dataset, one_table=dealt or bool(scenario.pool), inputs=(*paths,))
     plan.check(scenario.parties)
     return plan
-
-
-def find_protocol(scenario: Scenario, protocols: Sequence[Protocol]) -> Protocol:
-    known = {protocol.name: protocol for protocol in (*BUILT_IN, *protocols)}
-    if (name := scenario.protocol.name) not in known:
-        raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
-    return known[name]
 
 
 def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
@@ -158,8 +163,7 @@ def _name_each(sources: Sequence[Any]) -> dict[str, Any]:
     return named
 
 
-def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
-    private = scenario.privacy.epsilon is not None
+def _dataset(scenario: Scenario, in_memory: Mapping[str, Any], *, private: bool) -> Dataset:
     if pool := scenario.pool:
         return load_pool(system_path(pool.data), pool, pool.parties, scenario.data, private=private)
     sources = {
@@ -170,11 +174,3 @@ def _dataset(scenario: Scenario, in_memory: Mapping[str, Any]) -> Dataset:
         for party in scenario.party
     }
     return load_parties(sources, scenario.data, private=private)
-
-
-def _about_repeats(scenario: Scenario, dataset: Dataset, *, dealt: bool) -> Iterator[str]:
-    """Two parties may use one id for two people, but a pool's ids are all from one file."""
-    ids = {people([name]): holding.ids or () for name, holding in dataset.holdings.items()}
-    owners = {"the pool": chain(*ids.values())} if scenario.pool or dealt else ids
-    for owner, own in owners.items():
-        yield from about_repeats(owner, own, scenario.privacy)

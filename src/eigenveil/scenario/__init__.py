@@ -16,6 +16,7 @@ Milliseconds = Annotated[float, Meta(ge=0, le=1e12)]
 Megabits = Annotated[float, Meta(ge=1e-9)]
 Bound = Annotated[float, Meta(ge=-limits.LARGEST_MAGNITUDE, le=limits.LARGEST_MAGNITUDE)]
 Range = tuple[Bound, Bound]
+Encryption = Literal["auto", "paillier", "simulated", "none", "pads"]
 
 
 class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -45,7 +46,7 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     name: str = "paper"
     components: Annotated[int, Meta(ge=1, le=limits.COLUMNS)] = 1
     tolerance: Annotated[float, Meta(ge=1e-16, le=0.1)] = 1e-10
-    encryption: Literal["auto", "paillier", "simulated", "none", "pads"] = "auto"
+    encryption: Encryption = "auto"
     """A plan replaces "auto" by what suits its protocol."""
     key_bits: Annotated[
         int, Meta(ge=limits.SHORTEST_KEY_BITS, le=limits.LONGEST_KEY_BITS, multiple_of=16)

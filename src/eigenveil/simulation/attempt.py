@@ -8,10 +8,10 @@ import trio
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import Scheme
-from eigenveil.errors import ProtocolError
-from eigenveil.network.endpoint import Endpoint, Station
+from eigenveil.network.endpoint import Station
 from eigenveil.network.star import Spoke, Star
 from eigenveil.protocols import actors
+from eigenveil.running import actor
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import AUTHORITY, TRENT
@@ -33,24 +33,17 @@ async def attempt(
     """
     network = plan.scenario.network
     star = Star(parties, network, random.child("network"))
-    ending = Ending(tuple(parties))
+    ending = Ending(tuple(parties), number)
 
     async def act(name: str, role: actors.Role) -> None:
         station = stations[name]
         if name not in (TRENT, parties[0]):  # the other parties would only say the same
             station = replace(station, on_progress=None)
-        endpoint = Endpoint(station, Spoke(star, name, network.timeout_s, start), number)
-        station.meter.resume()
         try:
-            ending.results[name] = await role(endpoint, random.child(f"actor {name}"))
-        except ProtocolError as error:
-            ending.failures[name] = error
+            spoke = Spoke(star, name, network.timeout_s, start)
+            await actor.act(station, spoke, role, random, ending)
         finally:
             star.leave(name)
-            station.meter.pause()
-        endpoint.enter("done")
-        ending.clocks[name] = endpoint.time
-        ending.rounds = max(ending.rounds, endpoint.round)
 
     if plan.scenario.trent:
         star.leave(AUTHORITY)
@@ -62,7 +55,8 @@ async def attempt(
             for name, role in roles.items():
                 nursery.start_soon(act, name, role)
     except BaseExceptionGroup as group:
-        raise _foremost(group) from None
+        raise _one_of(group) from None
+    ending.simulated_seconds = max(ending.clocks.values())
     return ending
 
 
@@ -83,7 +77,7 @@ def _with_an_authority(
     }
 
 
-def _foremost(error: BaseException) -> BaseException:
+def _one_of(error: BaseException) -> BaseException:
     """The one exception to show for a group of them. An interrupt goes before any other."""
     while isinstance(error, BaseExceptionGroup):
         error = (error.subgroup(KeyboardInterrupt) or error).exceptions[0]

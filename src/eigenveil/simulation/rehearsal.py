@@ -7,35 +7,26 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.data.alignment.description import Description
-from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
-from eigenveil.protocols.agreement import Study
-from eigenveil.protocols.meeting import LinedUp, Meeting
-from eigenveil.running import study_rules
+from eigenveil.protocols.meeting import LinedUp
+from eigenveil.running import study, study_rules
 from eigenveil.running.plan import Plan
-from eigenveil.scenario import TRENT
+from eigenveil.scenario import TRENT, Setting
 
 
 def roles(plan: Plan, parties: Sequence[str], random: Generator) -> dict[str, Role]:
     """The tables were lined up when they were read, so the descriptions only travel."""
     keys = {name: Ed25519PrivateKey.from_private_bytes(random.take(KEY_BYTES)) for name in parties}
-    study = Study(
-        study_rules.digest(plan.scenario), {name: key.public_key() for name, key in keys.items()}
-    )
+    identities = {name: key.public_key() for name, key in keys.items()}
     setting = plan.setting(parties)
-    shared = Meeting(study, plan.protocol, lambda *_: study_rules.without_names(setting))
 
-    def party(name: str) -> Role:
+    def member(name: str) -> study.Member:
         lined_up = LinedUp(plan.dataset.holdings[name].values, setting)
-        return partial(
-            meeting.party,
-            meeting=shared,
-            identity=keys[name],
-            description=Description(plan.features([name])).encoded(),
-            line_up=lambda descriptions: lined_up,
-        )
+        description = Description(plan.features([name])).encoded()
+        return study.Member(keys[name], description, lambda descriptions: lined_up)
 
-    return {
-        TRENT: partial(meeting.trent, meeting=shared),
-        **{name: party(name) for name in parties},
-    }
+    def admit(session: bytes, shared_side: int, split_side: int) -> Setting:
+        return study_rules.without_names(setting)
+
+    role = partial(study.role, plan.scenario, plan.protocol, identities, admit)
+    return {TRENT: role(None), **{name: role(member(name)) for name in parties}}

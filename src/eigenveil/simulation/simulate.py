@@ -2,27 +2,23 @@
 
 import logging
 import time
-import warnings
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from pathlib import Path
 
 import structlog
 from structlog.typing import BindableLogger
 
 from eigenveil.crypto.generator import Generator
-from eigenveil.errors import InputError, NotConvergedError, PrivacyWarning, ProtocolError
+from eigenveil.errors import InputError
 from eigenveil.folder import writing
-from eigenveil.folder.run import Run, transcript_path
+from eigenveil.folder.run import Run
 from eigenveil.network.endpoint import Station
-from eigenveil.network.faults import Faults
-from eigenveil.network.meter import Meter
 from eigenveil.running import folders, notices
+from eigenveil.running.actor import Watchers, station
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
 from eigenveil.simulation.attempt import attempt
-from eigenveil.transcript.recorder import Recorder
 
 
 async def simulate(
@@ -41,53 +37,14 @@ async def simulate(
     if out:
         writing.require_vacant(out, plan.inputs, force=force)
     folders.require_room(plan, out)
-    if log is None:  # a command brings its own log, and has shown these
-        for weak in notices.about_the_protection(plan):
-            warnings.warn(weak, PrivacyWarning, stacklevel=1)
-        if large := notices.size_warning(plan):
-            logging.getLogger("eigenveil").warning(large)
-    with writing.held(out) if out else nullcontext():
-        run = folders.open_folder(plan, out, force)
-        await _fill(run, plan, log or _standard_log(), on_round, on_progress)
+    if log is None and (large := notices.size_warning(plan)):  # a command has shown it
+        logging.getLogger("eigenveil").warning(large)
+    scenario, watchers = plan.scenario, Watchers(log or _standard_log(), on_round, on_progress)
+    with folders.opened(plan, out, force=force) as run:
+        began, random = time.perf_counter(), Generator.from_seed(scenario.seed)
+        stations = {n: station(run, n, scenario.fault, random, watchers) for n in scenario.actors}
+        folders.conclude(run, plan, await _attempts(plan, stations, random), stations, began)
     return run
-
-
-async def _fill(
-    run: Run,
-    plan: Plan,
-    log: BindableLogger,
-    on_round: Callable[[int], None] | None,
-    on_progress: Callable[[int, float], None] | None,
-) -> None:
-    began = time.perf_counter()
-    scenario = plan.scenario
-    random = Generator.from_seed(scenario.seed)
-    stations = {
-        name: Station(
-            name,
-            Recorder(transcript_path(run.path, name), digest=scenario.transcript == "digest"),
-            Faults(name, scenario.fault, random.child(f"faults {name}")),
-            Meter(),
-            log,
-            on_round if name == TRENT else None,
-            on_progress,
-        )
-        for name in scenario.actors
-    }
-    ending = await _attempts(plan, stations, random)
-    folders.conclude(run, plan, ending, stations, began)
-
-
-def raise_for_status(run: Run) -> None:
-    """Raise the named error for a run that failed or did not converge."""
-    result = run.result
-    if result.status in ("converged", "finished"):
-        return
-    error: NotConvergedError | ProtocolError = NotConvergedError(result.reason)
-    if result.failure:
-        error = ProtocolError(result.reason or "", result.failure.actor, result.failure.round)
-    error.run = run
-    raise error
 
 
 async def _attempts(plan: Plan, stations: Mapping[str, Station], random: Generator) -> Ending:

@@ -5,26 +5,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eigenveil import limits
 from eigenveil.crypto import identity
 from eigenveil.errors import InputError
+from eigenveil.protocols.choice import choose
 from eigenveil.protocols.interface import Protocol
-from eigenveil.protocols.paper import PaperProtocol
-from eigenveil.running import notices, privacy
-from eigenveil.running.plan import find_protocol
+from eigenveil.running import disclosure, notices
+from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT, Scenario
 from eigenveil.scenario.file import read_scenario
 from eigenveil.sites.keys import Key
-from eigenveil.text import listed
 
 
 @dataclass(frozen=True)
 class StudyFile:
     path: Path
-    scenario: Scenario
-    protocol: Protocol
+    plan: Plan
+    """It has no data yet."""
     certificates: dict[str, bytes]
     """Each party's, and Trent's."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.plan.scenario
 
     def owner(self, key: Key) -> str:
         for name, certificate in self.certificates.items():
@@ -36,37 +38,28 @@ class StudyFile:
         )
 
     def require_secure(self) -> None:
-        if faults := list(self._insecurities()):
+        if faults := " ".join(self._insecurities()):
             raise InputError(
-                f"this study is not secure: {listed(faults)}. To run it all the same, every site "
-                "must pass --allow-insecure"
+                f"this study is not secure. {faults} To run it all the same, every site must pass "
+                "--allow-insecure"
             )
 
-    def _insecurities(self) -> Iterator[str]:
-        options = self.scenario.protocol
-        if self.scenario.seed is not None:
-            yield "it has a seed, from which anyone can work out every key"
-        if options.encryption in ("simulated", "none"):
-            yield f'its encryption is "{options.encryption}"'
-        if options.encryption == "paillier" and options.key_bits < limits.SECURE_KEY_BITS:
-            yield f"its key has only {options.key_bits} bits"
-        if isinstance(self.protocol, PaperProtocol):
-            yield "the paper's protocol leaks the parties' data to each other"
+    def _insecurities(self) -> tuple[str, ...]:
+        return (*notices.security_warnings(self.scenario), *self.plan.statement.leaks)
 
     def briefing(self, own: str) -> Iterator[str]:
         """Who takes part and what each will learn, for a party to read before it agrees."""
-        scenario, outputs = self.scenario, notices.declared_outputs(self.scenario)
-        yield f"You are {own}. The study runs the {self.protocol.name} protocol among:"
+        scenario = self.scenario
+        yield f"You are {own}. The study runs the {self.plan.protocol.name} protocol among:"
         for name, certificate in self.certificates.items():
             role = "you" if name == own else "the arbitrator" if name == TRENT else "a party"
             yield f"  {name} ({role}), with the fingerprint {identity.fingerprint(certificate)}"
         rows = ", and whether its row ids are the same as yours" * (
             scenario.data.split == "features"
         )
-        yield f"Each party will learn your column names{rows}; {'; '.join(outputs['party'])}."
-        yield f"Trent will learn {'; '.join(outputs['trent'])}. He gets no column name or id."
-        yield from notices.beforehand(scenario, self.protocol)
-        yield from (f"This study is not secure: {fault}." for fault in self._insecurities())
+        yield f"The other parties will see your column names{rows}. Trent gets no name or id."
+        yield from disclosure.before_joining(self.plan)
+        yield from (f"This study is not secure. {fault}" for fault in self._insecurities())
 
 
 def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol]) -> StudyFile:
@@ -75,7 +68,7 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
         raise InputError(
             f"{path} is no study: it has no [trent] table with an address and an identity"
         )
-    protocol = find_protocol(scenario, protocols)
+    plan = Plan(*choose(scenario, protocols))
     certificates: dict[str, bytes] = {}
     for name, text in (
         *((p.name, p.identity) for p in scenario.party),
@@ -93,7 +86,7 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
                     f"{path}: {other} and {name} have the same identity. Each needs its own"
                 )
         certificates[name] = certificate
-    return StudyFile(path, privacy.settled(scenario, protocol), protocol, certificates)
+    return StudyFile(path, plan, certificates)
 
 
 def host_and_port(address: str, key: str) -> tuple[str, int]:

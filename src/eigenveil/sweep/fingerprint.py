@@ -26,11 +26,11 @@ def fingerprint(plan: Plan, audit: bool, varied: Container[str] = ()) -> str:
     """The seed is left out, and the data's values stand for the files and how they were read."""
     rules = _counted(plan.scenario, "")
     rules |= {"party": plan.scenario.parties, "pool": None, "seed": None}
-    # Journals know blind's default by its name in version 0.1.0, unless the grid compares the two.
-    options = rules["protocol"]
-    is_default = (options["name"], options["encryption"]) == ("blind", "pads")
-    if is_default and "protocol.encryption" not in varied:
-        options["encryption"] = "paillier"
+    if "protocol.encryption" not in varied:  # or else the grid compares the two
+        encryption = plan.scenario.protocol.encryption
+        rules["protocol"]["encryption"] = plan.protocol.journal_encryption.get(
+            encryption, encryption
+        )
     digest = hashlib.sha256(msgspec.json.encode([rules, audit]))
     if plan.scenario.privacy.column_bounds:  # then the columns' names decide what is clipped
         digest.update(msgspec.json.encode(plan.dataset.features))

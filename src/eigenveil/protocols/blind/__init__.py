@@ -7,22 +7,29 @@ and `squaring` one at a time. `shares` and `dealer` are the two roles' arithmeti
 No iterate is opened. docs/threat-model.md says what that protects, from whom.
 """
 
+from collections.abc import Collection
+from typing import ClassVar
+
 import numpy as np
+from msgspec.structs import replace
 
 from eigenveil import limits
 from eigenveil.errors import InputError
 from eigenveil.matrix.blocks import Dense
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols import release
+from eigenveil.protocols import exact_outputs, release
 from eigenveil.protocols.blind import program, sizes
 from eigenveil.protocols.blind.dealer import Dealer
 from eigenveil.protocols.blind.shares import Shares
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
-from eigenveil.scenario import Setting
+from eigenveil.scenario import Scenario, Setting
+from eigenveil.scenario.statement import Statement
 
 
 class BlindProtocol(Protocol):
     name = "blind"
+    default_encryption = "pads"
+    journal_encryption: ClassVar = {"pads": "paillier"}
 
     async def party(self, me: Party) -> Outcome:
         outcome = await program.components(await Shares.agreed(me), me.block)
@@ -33,6 +40,20 @@ class BlindProtocol(Protocol):
         no_columns = Dense(np.zeros((me.setting.shared_side, 0)))
         await program.components(await Dealer.agreed(me), no_columns)
         return await release.assemble(me)
+
+    def statement(self, scenario: Scenario) -> Statement:
+        exact, (_, split) = super().statement(scenario), exact_outputs.sides(scenario)
+        place = f"where its own {split} start, if those are the smaller side"
+        by_block = scenario.protocol.method != "squaring"
+        verdicts = ("each verdict of the block iteration, if it is used",) * by_block
+        return replace(
+            exact,
+            party_learns=(*exact.party_learns, place, *verdicts),
+            trent_learns=(*exact.trent_learns, *verdicts),
+        )
+
+    def keys_used(self) -> Collection[str]:
+        return ("tolerance", "squarings", "method")
 
     def check(self, setting: Setting, split_side: int) -> None:
         if not setting.protocol.release_variance:

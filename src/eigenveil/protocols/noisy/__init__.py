@@ -13,21 +13,31 @@ All that is released is worked out from those sums and the public count of recor
 docs/privacy.md gives the guarantee.
 """
 
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
+
+from msgspec.structs import replace
+
 from eigenveil import limits
 from eigenveil.crypto.generator import Generator
+from eigenveil.data.dataset import Holding
 from eigenveil.errors import InputError
+from eigenveil.folder.records import Result
 from eigenveil.matrix.types import Matrix
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
-from eigenveil.protocols.noisy import budget, party, steps
+from eigenveil.protocols.noisy import budget, guarantee, party, requirements, steps
 from eigenveil.protocols.statistics import OwnStatistics, Statistics
 from eigenveil.protocols.sums import COUNTS, PartySums, TrentSums
-from eigenveil.scenario import Setting
+from eigenveil.scenario import Range, Scenario, Setting
+from eigenveil.scenario.statement import Statement
+from eigenveil.text import people
 
 _LEAST_BUDGET = 1e-7
 
 
 class NoisyProtocol(Protocol, OwnStatistics):
     name = "noisy"
+    differentially_private = True
 
     async def learn(
         self, values: Matrix, setting: Setting, sums: PartySums, random: Generator
@@ -46,6 +56,33 @@ class NoisyProtocol(Protocol, OwnStatistics):
 
     async def arbitrator(self, me: Arbitrator) -> None:
         """Trent is given no scores, since each belongs to one record."""
+
+    def statement(self, scenario: Scenario) -> Statement:
+        return guarantee.statement(scenario)
+
+    def settled(self, scenario: Scenario) -> Scenario:
+        for reason in requirements.objections(scenario):
+            raise InputError(f"the noisy protocol {reason}")
+        options = replace(scenario.protocol, encryption="pads", arbitrator_learns="nothing")
+        return replace(scenario, protocol=options)
+
+    def keys_used(self) -> Collection[str]:
+        return ("delta", "bounds", "column_bounds", "honest_parties")
+
+    def public_bounds(self, scenario: Scenario, features: Sequence[str]) -> tuple[Range, ...]:
+        return requirements.column_bounds(scenario, features)
+
+    def owner_warnings(
+        self, scenario: Scenario, holdings: Mapping[str, Holding], *, one_table: bool
+    ) -> Iterator[str]:
+        """Two parties may use one id for two people, unless their rows come from one table."""
+        ids = {people([name]): holding.ids or () for name, holding in holdings.items()}
+        for owner, own in ({"the pool": chain(*ids.values())} if one_table else ids).items():
+            yield from guarantee.about_repeats(owner, own, scenario.privacy)
+
+    def result_note(self, result: Result) -> str | None:
+        privacy = result.privacy
+        return guarantee.about_clearness(privacy.clear, len(result.components)) if privacy else None
 
     def check(self, setting: Setting, split_side: int) -> None:
         privacy, parties = setting.privacy, len(setting.parties)

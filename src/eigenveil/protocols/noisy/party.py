@@ -13,6 +13,7 @@ from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.protocols import release
 from eigenveil.protocols.interface import Component, Outcome, Party
+from eigenveil.protocols.noisy import guarantee
 from eigenveil.protocols.noisy.queries import Box
 from eigenveil.protocols.noisy.steps import Step, Steps, schedule
 from eigenveil.protocols.noisy_matrix import NoisyMatrix
@@ -71,4 +72,7 @@ async def solve(me: Party, matrix: NoisyMatrix) -> Outcome:
     for index in range(me.setting.protocol.components):
         v, eigenvalue = release.tidy(vectors[:, index], []), float(eigenvalues[index])
         found.append(Component(v, release.unit_share(me.block.project(v), eigenvalue), eigenvalue))
-    return Outcome(tuple(found))
+    lost = sum(not component.eigenvalue for component in found)
+    caveat = f"The noise left no variance to the last {lost} of the components. Do not use them."
+    cost = guarantee.spent(me.setting.privacy, matrix, len(found))
+    return Outcome(tuple(found), caveats=(caveat,) * bool(lost), privacy=cost)

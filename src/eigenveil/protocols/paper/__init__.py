@@ -11,14 +11,20 @@ Party i holds the slice αᵢ of the iterate. In each round:
 docs/protocols.md lists where this departs from the paper's text, and docs/claims.md what it leaks.
 """
 
+from collections.abc import Collection
+
+from msgspec.structs import replace
+
 from eigenveil import limits
 from eigenveil.crypto.packing import Packing
 from eigenveil.errors import InputError
+from eigenveil.folder.records import Result
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
 from eigenveil.protocols.paper import arbitrator, party
 from eigenveil.protocols.paper.messages import VECTOR
-from eigenveil.scenario import Setting
+from eigenveil.scenario import Scenario, Setting
+from eigenveil.scenario.statement import Statement
 
 _NOISE_OVER_TOLERANCE = 100
 _FEWEST_ROUNDS = 20
@@ -32,6 +38,40 @@ class PaperProtocol(Protocol):
 
     async def arbitrator(self, me: Arbitrator) -> Floats | None:
         return await arbitrator.run(me)
+
+    def statement(self, scenario: Scenario) -> Statement:
+        leak = (
+            "The paper's protocol leaks the parties' data to each other through its messages. "
+            "For the one whose messages are built not to, use --protocol blind."
+        )
+        return replace(super().statement(scenario), leaks=(leak,))
+
+    def settled(self, scenario: Scenario) -> Scenario:
+        scenario = super().settled(scenario)
+        if scenario.protocol.encryption == "pads":
+            raise InputError(
+                'protocol.encryption = "pads" can only add, and the paper\'s protocol also '
+                'multiplies. Use "paillier"'
+            )
+        return scenario
+
+    def keys_used(self) -> Collection[str]:
+        defences = ("scaling", "padding", "decoy_rate", "decoy", "decoy_noise")
+        return ("tolerance", "max_rounds", *defences)
+
+    def result_note(self, result: Result) -> str | None:
+        """It never sees the eigenvalue after the last that it finds."""
+        found, shares = len(result.components), result.explained_variance_ratio
+        if result.status != "converged":
+            return None
+        if found >= min(result.samples, len(result.features)):
+            return None
+        if shares is not None and (not shares[-1] or 1 - shares.sum() < 0.999 * shares[-1]):
+            return None  # all the variance left is too little for a tie
+        return (
+            f"Uniqueness was not checked: if pc{found + 1} has the same variance as pc{found}, "
+            f"then pc{found} is one of many right answers. The blind protocol checks this."
+        )
 
     def check(self, setting: Setting, split_side: int) -> None:
         options = setting.protocol
