@@ -1,6 +1,6 @@
 """What is measured beside what."""
 
-from benchmarks.harness import ROOT, Comparison, Side
+from benchmarks.harness import Comparison, Side
 
 
 def _peer(label: str, scheme: str, k: int, rounds: int, needs: str | None = None) -> Side:
@@ -47,29 +47,17 @@ def _wine(label: str, latency_ms: int) -> Side:
     return _eigenveil(label, "run", "{root}/scenarios/wine.toml", *words)
 
 
-def _audit(name: str) -> Comparison:
-    sides = [
-        Side(label, "growth.audit_scenario", {"name": name}, release=release)
-        for label, release in (("the release", True), ("eigenveil", False))
-    ]
-    return Comparison(f"the audit of scenarios/{name}.toml, under simulated encryption", sides)
-
-
 def _noisy(k: int, data: str) -> Comparison:
-    blind = {"k": k, "settings": {"transcript": "digest"}}
     sides = [
-        Side("the release, blind, one component", "ours.blind", blind, release=True),
-        Side("noisy, five components", "ours.noisy", {"k": k}),
+        Side("noisy", "ours.noisy", {"k": k}),
+        Side("blind", "ours.blind", {"k": k, "settings": _DIGEST | {"protocol.components": 5}}),
     ]
-    return Comparison(f"the noisy protocol {data}, three parties, digest transcripts", sides)
+    return Comparison(f"five components {data}, three parties, digest transcripts", sides)
 
 
-def _beside_release(k: int, components: int) -> Comparison:
+def _blind(k: int, components: int) -> Comparison:
     arguments = {"k": k, "settings": _DIGEST | {"protocol.components": components}}
-    sides = [
-        Side(label, "ours.blind", arguments, release=release)
-        for label, release in (("eigenveil", False), ("the release", True))
-    ]
+    sides = [Side("eigenveil", "ours.blind", arguments)]
     return Comparison(f"blind at k = {k} with components = {components}, three parties", sides)
 
 
@@ -120,8 +108,8 @@ COMPARISONS = {
             Side("MPyC, squaring", "peer_mpyc.solve", {"method": "squaring"}, "mpyc"),
         ],
     ),
-    "blind-256": _beside_release(256, 10),
-    "blind-784": _beside_release(784, 1),
+    "blind-256": _blind(256, 10),
+    "blind-784": _blind(784, 1),
     "answer-784": Comparison(
         "the first component at k = 784, three parties",
         [
@@ -171,7 +159,6 @@ COMPARISONS = {
             _eigenveil("audit", "audit", "run"),
         ],
     ),
-    **{f"audit:{path.stem}": _audit(path.stem) for path in sorted(ROOT.glob("scenarios/*.toml"))},
     "audit-growth": Comparison(
         "the audit at ten times the rounds",
         [Side(f"{n:,} rounds", "growth.audit", {"folder": str(n)}) for n in (500, 5000)],

@@ -40,14 +40,6 @@ def audit(folder: str) -> dict:
     return {"seconds": time.perf_counter() - began, "transcript MB": size / 1e6}
 
 
-def audit_scenario(name: str) -> dict:
-    """The audit command on a shipped scenario. Each version audits its own, untimed, run."""
-    quick = ["--set", "protocol.encryption=simulated", "--set", "seed=1"]
-    scenario = f"{{root}}/scenarios/{name}.toml"
-    command(["-m", "eigenveil", "run", scenario, "--out", "run", "--force", *quick])
-    return command(["-m", "eigenveil", "audit", "run"])
-
-
 def command(words: list[str]) -> dict:
     """Python's start included. This process's memory is not the command's, so it is left out."""
     began = time.perf_counter()

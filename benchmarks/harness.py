@@ -1,6 +1,5 @@
 """Interleaved runs, each in a process of its own so that its peak memory is its own."""
 
-import functools
 import importlib
 import importlib.util
 import json
@@ -15,7 +14,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "58fe60d"
 
 
 @dataclass(frozen=True)
@@ -26,8 +24,6 @@ class Side:
     function: str
     arguments: dict = field(default_factory=dict)
     needs: str | None = None
-    release: bool = False
-    """Whether it runs on the commit `RELEASE`, installed from this checkout's history."""
 
 
 @dataclass(frozen=True)
@@ -96,17 +92,8 @@ def _spread(values: list[float], unit: str) -> str:
 
 def _run(side: Side, folder: str) -> dict:
     command = [sys.executable, "-m", __name__, folder, side.function, json.dumps(side.arguments)]
-    env = os.environ | ({"PYTHONPATH": _release().name} if side.release else {})
-    done = subprocess.run(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
-
-
-@functools.cache
-def _release() -> tempfile.TemporaryDirectory:
-    folder = tempfile.TemporaryDirectory()
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
-    subprocess.run([*install, folder.name, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
-    return folder
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ import numpy as np
 
 import eigenveil
 from benchmarks import problems
+from eigenveil.protocols.blind.subspace import rough_stages, stages
+from eigenveil.scenario import ProtocolOptions
 
 
 def _run(data: np.ndarray, parties: int, settings: dict) -> tuple:
@@ -31,9 +33,6 @@ def blind(k: int, settings: dict) -> dict:
 
 def genotypes(parties: int = 3) -> dict:
     """Ten components from the files that `genotypes.write_here` left, reading included."""
-    from eigenveil.protocols.blind.subspace import rough_stages, stages  # not in the release
-    from eigenveil.scenario import ProtocolOptions
-
     files = [f"p{number + 1}.bed" for number in range(parties)]
     settings = {
         "protocol": {"name": "blind", "components": 10},
