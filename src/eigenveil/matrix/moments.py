@@ -9,7 +9,7 @@ from eigenveil.matrix.selection import blocks, column_pieces
 from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 CONSTANT = 2.0**-44
-"""A column whose deviation is below this share of its mean varies by rounding alone."""
+"""A column whose deviation is below this fraction of its mean varies by rounding alone."""
 
 
 def column_sums(values: Matrix) -> tuple[NDArray[np.int64], Floats, Floats]:

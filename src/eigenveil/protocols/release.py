@@ -1,4 +1,4 @@
-"""Turning a converged vector into a component, and the shares that Trent is handed at the end."""
+"""Turning a converged vector into a component, and the slices that Trent is handed at the end."""
 
 import math
 from collections.abc import Sequence
@@ -30,25 +30,25 @@ def unit_share(projection: Floats, eigenvalue: float) -> Floats:
 
 
 async def hand_over(me: Party, components: Sequence[Component]) -> None:
-    """Send Trent this party's share of the first component, in the clear."""
+    """Send Trent this party's slice of the first component, in the clear."""
     me.endpoint.enter("release")
     if me.setting.protocol.arbitrator_learns == "eigenvector":
-        share = components[0].share if components else np.zeros(me.block.shape[1])
-        await me.endpoint.send(TRENT, "share", Array.of(share))
+        own = components[0].share if components else np.zeros(me.block.shape[1])
+        await me.endpoint.send(TRENT, "share", Array.of(own))
 
 
 async def assemble(me: Arbitrator) -> Floats | None:
-    """The unit vector made of the parties' shares. Data with no variance has none."""
+    """The unit vector made of the parties' slices. Data with no variance has none."""
     me.endpoint.enter("release")
     if me.setting.protocol.arbitrator_learns == "nothing":
         return None
-    shares = await me.endpoint.gather(me.setting.parties, "share", Array, _check_share)
-    eigenvector = vectors.unit(np.concatenate([share.array for share in shares]))
+    slices = await me.endpoint.gather(me.setting.parties, "share", Array, _check_slice)
+    eigenvector = vectors.unit(np.concatenate([each.array for each in slices]))
     if me.setting.data.split == "features":
         eigenvector *= vectors.sign(eigenvector)
     return eigenvector if eigenvector.any() else None
 
 
-def _check_share(share: Array) -> None:
-    if share.type != "<f8" or len(share.shape) != 1 or not np.isfinite(share.array).all():
+def _check_slice(sent: Array) -> None:
+    if sent.type != "<f8" or len(sent.shape) != 1 or not np.isfinite(sent.array).all():
         raise MalformedError("it is not a vector of finite numbers")

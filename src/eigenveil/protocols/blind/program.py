@@ -51,8 +51,8 @@ async def _together(arithmetic: Arithmetic, block: Block) -> Outcome:
     endpoint.enter("statistics")
     weight = 1 / (await arithmetic.bound(block) or math.inf)
     endpoint.enter("iteration")
-    on_share = partial(endpoint.progress, int(options.components == 1))
-    vectors = await _top_vectors(arithmetic, block, weight, options.components, on_share)
+    progress = partial(endpoint.progress, int(options.components == 1))
+    vectors = await _top_vectors(arithmetic, block, weight, options.components, progress)
     if vectors is None:
         return Outcome(())
     vectors = np.array([_tidy(v, []) for v in vectors.T]).T
@@ -77,15 +77,15 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
         weight = 1 / bounds[-1] if live else 0.0
 
         endpoint.enter("iteration")
-        on_share = partial(endpoint.progress, number)
-        on_share(0.0)
+        progress = partial(endpoint.progress, number)
+        progress(0.0)
         if arithmetic.triangle.side <= limits.SQUARED_SIDE:
             s = await _matrix(arithmetic, block, weight)
             s = await squaring.power(
-                arithmetic, s, arithmetic.triangle, options.squarings, on_share
+                arithmetic, s, arithmetic.triangle, options.squarings, progress
             )
             probe = await squaring.probe(arithmetic, s, block, weight)
-        elif (top := await _top_vectors(arithmetic, block, weight, 1, on_share)) is not None:
+        elif (top := await _top_vectors(arithmetic, block, weight, 1, progress)) is not None:
             probe = Probe(top[:, 0])
         else:
             shortfall = shortfall or (
@@ -101,9 +101,9 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
         error = residual if probe.tied else max(residual, probe.error)
         if error > options.tolerance and not shortfall:
             shortfall = _shortfall(number, probe, error, options)
-        share = release.unit_share(projection[:, 0], eigenvalue)
+        own_slice = release.unit_share(projection[:, 0], eigenvalue)
         unique = not probe.tied or error > options.tolerance
-        found.append(Component(v, share, float(eigenvalue), unique))
+        found.append(Component(v, own_slice, float(eigenvalue), unique))
         if number < options.components:
             block = block.deflate(v)
     return Outcome(tuple(found), shortfall)
@@ -143,10 +143,10 @@ async def _top_vectors(
     block: Block,
     weight: float,
     count: int,
-    on_share: Callable[[float], None],
+    progress: Callable[[float], None],
 ) -> Floats | None:
     """As columns, on the shared side."""
-    z = await top_span(arithmetic, await _matrix(arithmetic, block, weight), count, on_share)
+    z = await top_span(arithmetic, await _matrix(arithmetic, block, weight), count, progress)
     if z is None:
         return None
     y = await _random_basis(arithmetic, z, block.shape[1], count + _SPARE_PROBES)

@@ -44,7 +44,7 @@ async def power(
     s: Ring,
     triangle: Triangle,
     squarings: int,
-    on_share: Callable[[float], None] = lambda share: None,
+    progress: Callable[[float], None] = lambda done: None,
 ) -> Ring:
     """S ← S² / trace(S²), repeated.
 
@@ -59,7 +59,7 @@ async def power(
             arithmetic, triangle.trace(square), top, 10 * triangle.side
         )
         (s,) = await arithmetic.truncate(FRACTION + 2, await arithmetic.multiply(square, factor))
-        on_share((done + 1) / squarings)
+        progress((done + 1) / squarings)
     scaled = await arithmetic.multiply(s, await scalars.reciprocal(arithmetic, triangle.trace(s)))
     return (await arithmetic.truncate(scalars.RECIPROCAL_FRACTION, scaled))[0]
 
@@ -75,8 +75,8 @@ async def combined(
 async def probe(arithmetic: Arithmetic, s: Ring, block: Block, weight: float) -> Probe:
     """Open S·g for a Gaussian g.
 
-    On the split side, S's eigenvector holds every party's share, so each may see only its own
-    slice. Each also draws its slice of g in secret: a public g would give away g·v, and so one
+    On the split side, S's eigenvector is made of the parties' slices, so each may see only its own
+    one. Each also draws its slice of g in secret: a public g would give away g·v, and so one
     combination of the others' slices. Then M·y is the direction on the shared side.
     """
     triangle, fraction = arithmetic.triangle, FRACTION + PROBE_FRACTION

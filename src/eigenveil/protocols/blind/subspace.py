@@ -71,7 +71,7 @@ def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
 
 
 async def top_span(
-    arithmetic: Arithmetic, s: Ring, rank: int, on_share: Callable[[float], None]
+    arithmetic: Arithmetic, s: Ring, rank: int, progress: Callable[[float], None]
 ) -> Masked | None:
     """Z for which ZZᵀ projects on the span. None if it did not settle, or has no clear edge."""
     side, options = arithmetic.triangle.side, arithmetic.setting.protocol
@@ -91,7 +91,7 @@ async def top_span(
     for number, passes in enumerate(stages(options, side)):
         for done in range(passes):
             await iteration.advance()
-            on_share(1 - 0.6 ** (number + done / passes))
+            progress(1 - 0.6 ** (number + done / passes))
         rough = number < len(rough_stages(options.components))
         x, image = await iteration.orthonormal(fine=not rough)
         doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))

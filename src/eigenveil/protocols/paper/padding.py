@@ -15,13 +15,13 @@ from eigenveil.matrix.types import Floats
 SMALLEST_SHARE = 0.25
 
 
-def draw_pad(block: Block, random: Generator) -> float:
+def draw_padding(block: Block, random: Generator) -> float:
     """A p whose square is between a quarter of the mean eigenvalue of AAᵀ and all of it.
 
-    The pads then sum to no more than the top eigenvalue, and about double the rounds at worst.
+    The p² then sum to no more than the top eigenvalue, and about double the rounds at worst.
     """
-    share = SMALLEST_SHARE + (1 - SMALLEST_SHARE) * float(random.uniform(1)[0])
-    return math.sqrt(share * block.squared_norm / block.shape[0])
+    fraction = SMALLEST_SHARE + (1 - SMALLEST_SHARE) * float(random.uniform(1)[0])
+    return math.sqrt(fraction * block.squared_norm / block.shape[0])
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,21 @@ class Padded:
     """[A  pI], with the k × k part left implicit. With p = 0 it is A alone."""
 
     block: Block
-    pad: float
+    padding: float
 
     @property
     def columns(self) -> int:
-        return self.block.shape[1] + (self.block.shape[0] if self.pad else 0)
+        return self.block.shape[1] + (self.block.shape[0] if self.padding else 0)
 
     @property
     def squared_norm(self) -> float:
-        return self.block.squared_norm + self.block.shape[0] * self.pad**2
+        return self.block.squared_norm + self.block.shape[0] * self.padding**2
 
     def project(self, w: Floats) -> Floats:
         own = self.block.project(w)
-        return np.concatenate([own, self.pad * w]) if self.pad else own
+        return np.concatenate([own, self.padding * w]) if self.padding else own
 
     def combine(self, alpha: Floats) -> Floats:
         width = self.block.shape[1]
         own = self.block.combine(alpha[:width])
-        return own + self.pad * alpha[width:] if self.pad else own
+        return own + self.padding * alpha[width:] if self.padding else own

@@ -12,7 +12,7 @@ from eigenveil.protocols import release
 from eigenveil.protocols.blur import blurred
 from eigenveil.protocols.interface import Component, Outcome, Party
 from eigenveil.protocols.paper.messages import FRACTION, NORM, VECTOR, Norm, Proceed, unit_of
-from eigenveil.protocols.paper.padding import Padded, draw_pad
+from eigenveil.protocols.paper.padding import Padded, draw_padding
 from eigenveil.protocols.sums import exact
 from eigenveil.scenario import TRENT
 
@@ -29,9 +29,9 @@ async def run(me: Party) -> Outcome:
         me.endpoint.enter("statistics")
         if found:
             block = block.deflate(found[-1].vector)
-        pad = draw_pad(block, me.random) if options.padding else 0.0
-        me.endpoint.record("secret", "pad", pad)
-        padded = Padded(block.compact(), pad)
+        padding = draw_padding(block, me.random) if options.padding else 0.0
+        me.endpoint.record("secret", "pad", padding)
+        padded = Padded(block.compact(), padding)
         bounds.append(await me.sums.bound(padded.squared_norm))
         proceed = not shortfall and not release.exhausted(bounds, options.tolerance)
         rounds_ahead = min(_LIKELY_ROUNDS, options.max_rounds) * (options.components - len(found))
@@ -55,7 +55,7 @@ async def run(me: Party) -> Outcome:
         if options.release_variance:
             eigenvalue = await me.sums.measure("eigenvalue", float(projection @ projection))
             found.append(Component(v, release.unit_share(projection, eigenvalue), eigenvalue))
-        else:  # α without its pad's coordinates; Trent renormalises
+        else:  # α without its padding's coordinates; Trent renormalises
             found.append(Component(v, release.unit_share(projection, norm / float(w @ w))))
     await release.hand_over(me, found)
     return Outcome(tuple(found), shortfall)
