@@ -31,6 +31,7 @@ def discrete_gaussian(random: Generator, deviation: int, count: int) -> Whole:
         raise OverflowError(f"σ must lie between 1 and 2⁵², not {deviation}")
     batches, missing = [np.zeros(0, np.int64)], count
     while missing > 0:
+        # About half the proposals survive, so a little over twice as many usually suffice.
         batches.append(_survivors(random, deviation, min(_AT_ONCE, 9 * missing // 4 + 16)))
         missing -= len(batches[-1])
     return np.concatenate(batches)[:count]

@@ -30,7 +30,9 @@ def generate_primes(key_bits: int, random: Generator) -> tuple[int, int]:
     bits = key_bits // 2
     while True:
         p, q = (
-            int(gmpy2.next_prime(3 << (bits - 2) | random.below(1 << (bits - 2)))) for _ in range(2)
+            # With the top two bits of both primes set, their product cannot be a bit short.
+            int(gmpy2.next_prime(3 << (bits - 2) | random.below(1 << (bits - 2))))
+            for _ in range(2)
         )
         if p != q and p.bit_length() == q.bit_length() == bits:
             return p, q
@@ -48,6 +50,8 @@ class PublicKey:
         self.modulus = self.n * self.n
 
     def validate(self, ciphertexts: Sequence[Big]) -> None:
+        # The product has a factor in common with n exactly if a ciphertext has, so one gcd checks
+        # all.
         product = mpz(1)
         for ciphertext in ciphertexts:
             if not 0 < ciphertext < self.modulus:
@@ -118,6 +122,8 @@ class FixedBase:
         if not self.window:
             return gmpy2.powmod_exp_list(self.base, [exponent], self._modulus)[0]
         window, mask, modulus = self.window, (1 << self.window) - 1, self._modulus
+        # Each row holds the powers for one digit of the exponent, so no squaring is needed. This is
+        # fixed-base windowing.
         result = mpz(1)
         for row in self._table:
             result = result * row[exponent & mask] % modulus
@@ -180,5 +186,7 @@ class PrivateKey(PublicKey):
 
 
 def _residues(ciphertexts: Sequence[Big], prime: Big, square: Big, h: Big) -> list[Big]:
+    # This is the decryption modulo one prime from Paillier's paper. The power p − 1 removes ρⁿ and
+    # leaves 1 plus a multiple of p, from which h recovers the plaintext.
     powers = gmpy2.powmod_base_list(list(ciphertexts), prime - 1, square)  # releases the GIL
     return [(power - 1) // prime * h % prime for power in powers]

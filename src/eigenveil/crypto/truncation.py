@@ -22,6 +22,7 @@ def hints(mask: Ring, bits: int) -> Ring:
 
 def finish(opened: Ring, hint_shares: Ring, bits: int, *, first: bool) -> Ring:
     """One party's share of the quotient. The first party adds the public terms."""
+    # The offset has no low word, so the high words alone give the top bit of c′.
     lifted_high = opened.words[1] + _OFFSET.words[1]
     shifted, top = Ring(hint_shares.words[:, 0]), Ring(hint_shares.words[:, 1])
     share = top.where(lifted_high < 2**63) - shifted

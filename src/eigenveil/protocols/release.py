@@ -12,10 +12,19 @@ from eigenveil.network.wire import Array
 from eigenveil.protocols.interface import Arbitrator, Component, Party
 from eigenveil.scenario import TRENT
 
+_LEAST_REMAINDER = 1e-26
+"""The square of 1e-13, a chosen allowance for float64's rounding at any tolerance."""
+
 
 def exhausted(bounds: Sequence[float], tolerance: float) -> bool:
     """Whether the latest magnitude bound is no more than deflation's own error could leave."""
-    return bounds[-1] <= max(100 * tolerance**2, 1e-26) * bounds[0] if bounds[1:] else not bounds[0]
+    # Taking out a vector that is off by an angle ε leaves about ε² of its variance behind. The 100
+    # allows for an angle of ten times the tolerance.
+    return (
+        bounds[-1] <= max(100 * tolerance**2, _LEAST_REMAINDER) * bounds[0]
+        if bounds[1:]
+        else not bounds[0]
+    )
 
 
 def tidy(vector: Floats, earlier: Sequence[Component]) -> Floats:
@@ -45,6 +54,7 @@ async def assemble(me: Arbitrator) -> Floats | None:
     slices = await me.endpoint.gather(me.setting.parties, "share", Array, _check_slice)
     eigenvector = vectors.unit(np.concatenate([each.array for each in slices]))
     if me.setting.data.split == "features":
+        # In a feature split this vector holds the loadings, so it gets their conventional sign.
         eigenvector *= vectors.sign(eigenvector)
     return eigenvector if eigenvector.any() else None
 

@@ -3,6 +3,10 @@
 [x] is one party's share of x. A mask a is uniform and known only to Trent, so x + a can be opened.
 Trent runs the same program as a party who holds no columns: his shares are zeros of the right
 shape, and each operation makes him deal what the parties need for it.
+
+The shares are additive: they sum to x modulo 2¹²⁸, and any set that lacks one is uniform. Sums and
+public multiples are local, and a product uses one of Beaver's triples. A real number is held as a
+whole one over 2^fraction, so a product has twice the fraction until it is truncated.
 """
 
 import math
@@ -195,5 +199,6 @@ def _cutters(rings: Sequence[Ring]) -> Iterator[Callable[[Ring], Ring]]:
 
 def piece_heights(rows: int, width: int) -> Iterator[int]:
     """How M is cut into messages when the Gram matrix of its columns is formed."""
+    # A piece has about 2²⁰ entries, or 16 MiB, within chosen limits on its rows.
     step = max(1024, min(2**14, 2**20 // width))
     return (min(step, rows - start) for start in range(0, rows, step))

@@ -100,6 +100,8 @@ class Dealer(Arithmetic):
 
     async def _lookup(self, x: Masked, table: Table, shifts: Sequence[int]) -> Ring:
         mask, length = x.mask.integer(), table.shape[1]
+        # The parties see x + mask. With the table turned by the mask, that index finds the entry
+        # for x. A carry from the bits below the shift is what can make it one too high.
         turns = ((mask >> shift) % length for shift in shifts)
         await self._settle(Ring.signed(np.array(list(map(np.roll, table, turns)))))
         return Ring.zeros((len(table),))

@@ -24,10 +24,16 @@ from eigenveil.scenario import ProtocolOptions
 SMALL_SIDE = 96
 """Up to here squaring is as quick, and its traffic tells nothing."""
 _SPARE_PROBES = 5
+"""Just m random vectors in a span of m dimensions can be nearly dependent. A few more make that
+very unlikely, as in the randomised range finder of Halko, Martinsson and Tropp."""
 _PROBE_FRACTION = 54
+"""A product with Z has 114 fractional bits, which leaves 12 of truncation's 126 for its size."""
 _RESIDUAL_FRACTION = 54
+"""Its square has 108 fractional bits, so a residual of any length below 2⁹ can be truncated."""
 _ROUNDING = 1e-13
+"""An error below this is put down to float64. It is tuned, and only chooses a message's advice."""
 _ZERO = 1e-14
+"""A loading below this is taken for noise. It is tuned, at about 45 times float64's epsilon."""
 
 
 def by_block(options: ProtocolOptions, side: int) -> bool:
@@ -49,8 +55,11 @@ async def components(arithmetic: Arithmetic, block: Block) -> Outcome:
 async def _together(arithmetic: Arithmetic, block: Block) -> Outcome:
     options, endpoint = arithmetic.setting.protocol, arithmetic.endpoint
     endpoint.enter("statistics")
+    # The weight brings the trace of S to at most 1, as the fixed-point numbers need. The bound is 0
+    # for Trent and for data with no variance, and then so is the weight.
     weight = 1 / (await arithmetic.bound(block) or math.inf)
     endpoint.enter("iteration")
+    # The number 0 stands for all the components at once.
     progress = partial(endpoint.progress, int(options.components == 1))
     vectors = await _top_vectors(arithmetic, block, weight, options.components, progress)
     if vectors is None:
@@ -98,6 +107,7 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
         if not live:
             continue
 
+        # In a tie any vector of the tied span is right, so only the residual can judge it.
         error = residual if probe.tied else max(residual, probe.error)
         if error > options.tolerance and not shortfall:
             shortfall = _shortfall(number, probe, error, options)
@@ -155,6 +165,8 @@ async def _top_vectors(
         image, gram = np.vsplit(sums, [block.shape[0]])
         whitened = image @ _inverse_root(gram, count)
         return np.asarray(np.linalg.svd(whitened, full_matrices=False)[0][:, :count])
+    # The basis is a random one. The eigenvectors of C on it turn it into the components, which is
+    # the Rayleigh–Ritz step.
     basis = y @ _inverse_root(y.T @ y, count)
     own = exact.gram(
         [_project(arithmetic, block, weight, basis).T], basis.shape[1], math.sqrt(weight)
@@ -201,10 +213,12 @@ async def _measure(
     eigenvalues = np.maximum(await arithmetic.add_up(terms), 0) / (weight or math.inf)
     own = np.einsum("ij,ij->j", projection, projection)
     part = (block.combine(projection) - own * vectors) / np.where(eigenvalues, eigenvalues, np.inf)
-    # Far below one such step in all, this noise covers the rounding in a residual that is large.
+    # This noise covers the rounding in a residual that is large. Its length over all the parties
+    # is about tolerance/512, so its square is only about a thousandth of one such step.
     entries = part.size * len(arithmetic.setting.parties)
     part += tolerance / 512 / math.sqrt(entries) * arithmetic.noise(part.size).reshape(part.shape)
     (residual,) = await arithmetic.hide(Ring.encode(part, _RESIDUAL_FRACTION))
+    # Dropping 8 bits fewer than those of tolerance² gives the steps of tolerance²/256.
     dropped = max(1, 2 * _RESIDUAL_FRACTION + math.floor(2 * math.log2(tolerance)) - 8)
     (square,) = await arithmetic.truncate(dropped, arithmetic.term(inner, residual, residual))
     coarse = (await arithmetic.reveal(square)).decode(2 * _RESIDUAL_FRACTION - dropped)

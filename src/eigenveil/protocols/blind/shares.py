@@ -44,6 +44,7 @@ class Shares(Arithmetic):
         self._common = me.group_random.child("probes")
 
     def public(self, value: Ring) -> Ring:
+        # The shares are added up, so only one party may hold the value.
         return value if self._index == 0 else Ring.zeros(value.shape)
 
     def normal(self, rows: int, columns: int, *, secret: bool) -> Floats:
@@ -128,6 +129,8 @@ class Shares(Arithmetic):
         return (await self._open(x.reshape(-1), "revealed")).reshape(*x.shape)
 
     async def reveal_own(self, x: Ring, width: int) -> Ring:
+        # Everyone sees the whole opening, so each party first covers its own slice with numbers
+        # that only it knows.
         cover = Ring.random((*x.shape[:-1], width), self._me.random, f"cover {self.endpoint.round}")
         self.endpoint.record("secret", "cover", cover.words)
         covered = await self.reveal(x + cover.placed(self.start, x.shape[-1]))
@@ -147,6 +150,8 @@ class Shares(Arithmetic):
 
     async def _open(self, share: Ring, kind: str = "opened") -> Ring:
         """The sum of all parties' shares. Trent adds them up, and sees only pads."""
+        # Party i adds F(i) − F(i + 1). In the sum these cancel in pairs and leave F(0) − F(N),
+        # which the parties can take off and Trent cannot.
         indices = {0, self._index, self._index + 1, self._count}
         terms = {index: self._pad_term(index, share.shape) for index in indices}
         share, pads = (

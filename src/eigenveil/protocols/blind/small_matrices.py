@@ -12,19 +12,33 @@ from eigenveil.protocols.blind import scalars, squaring
 from eigenveil.protocols.blind.arithmetic import FRACTION, Arithmetic
 
 PROJECTOR_FRACTION = FRACTION + 1
+"""With one more bit, a product of two entries of at most 1 is still under truncation's 2¹²⁶."""
 _COEFFICIENT_BITS = 12
+"""A step's a and b are whole numbers over 2¹². That leaves `whitener` 114 of those 126 bits."""
+_LOWEST_FLOOR = 0.03
+"""Tuned. A step made for this σ sends σ = 1 to 0.077, and one for a lower σ nearer to 0."""
 _TRACE_BITS = 6
 """The trace is compared with m to within 2⁻⁶."""
 _RIDGE = 2 ** (PROJECTOR_FRACTION - 44)
-"""Keeps rounding from making an eigenvalue negative, which the steps would blow up."""
+"""Keeps rounding from making an eigenvalue negative, which the steps would blow up.
+
+A multiple of I changes no eigenvector. Its size is tuned.
+"""
 
 
 def newton_schulz(low: float, until: float) -> Iterator[tuple[int, int]]:
-    """Steps σ ← aσ − bσ³ that take every σ in [low, 1] into [until, 1]. Each gains up to 2.56."""
+    """Steps σ ← aσ − bσ³ that take every σ in [low, 1] into [until, 1]. Each gains up to 2.56.
+
+    This is the Newton–Schulz iteration σ ← (3σ − σ³)/2, scaled as by Chen and Chow.
+    """
     while low < until:
-        floor = max(low, 0.03)  # any lower, and σ = 1 would be sent too close to zero
+        floor = max(low, _LOWEST_FLOOR)
+        # The plain step gains only 1.5. Stretching σ first gains more, and this stretch sends both
+        # ends of [floor, 1] to the same value. Close to 1 the plain step is better, because its
+        # coefficients are exact and it squares the error.
         stretch = 1.0 if low > 0.99 else math.sqrt(3 / (1 + floor + floor**2))
         a, b = 1.5 * stretch, 0.5 * stretch**3
+        # Rounding a down and b up keeps every σ at or below 1.
         yield math.floor(a * 2**_COEFFICIENT_BITS), math.ceil(b * 2**_COEFFICIENT_BITS)
         low = a * low - b * low**3
 
@@ -39,6 +53,7 @@ async def whitener(
     side, bits = gram.shape[0], fraction + _COEFFICIENT_BITS
     w = arithmetic.public(Ring.encode(np.eye(side), fraction))
     for number, (a, b) in enumerate(steps, 1):  # with H = a − bG: W ← WH, and G ← HᵀGH
+        # G and W are both multiplied by H, so side by side they need only one opening.
         both = Ring(np.concatenate([gram.words, w.words], axis=1))
         (masked,) = await arithmetic.hide(both)
         g = masked.map(lambda ring: Ring(ring.words[:, :side]))
@@ -60,9 +75,13 @@ async def projector(
     """
     squarings = arithmetic.setting.protocol.squarings
     if rank == 1:  # squaring takes less than half the rounds
+        # Halving takes off the extra bit of `PROJECTOR_FRACTION`, and the last shift restores it.
+        # The counts of squarings are tuned.
         (halved,) = await arithmetic.truncate(1, t)
         count = 3 if rough else squarings + 2
         return await squaring.power(arithmetic, halved, triangle, count) << 1
+    # Three steps widen the gap about as much as one squaring, since 1.25³ is nearly 2. The other
+    # numbers are tuned.
     steps, polish = (10 + 3 * rank.bit_length(), 0) if rough else (12 + 3 * squarings, 5)
     return await _purified(arithmetic, t, triangle, rank, steps, polish)
 
@@ -80,11 +99,14 @@ async def _purified(
     for step in range(steps + 2 * polish):
         (masked,) = await arithmetic.hide(p)
         chosen = await arithmetic.square(masked, triangle)
+        # `chosen` is 2P², and adding `rise` turns it into 2(2P − P²). So multiplying `rise` by a
+        # shared bit picks the step without a branch that anyone could see.
         rise = ((p << PROJECTOR_FRACTION + 1) - chosen) << 1
         if step < steps:
             trace = masked.map(triangle.trace)
             low = await scalars.is_below(arithmetic, trace, rank << _TRACE_BITS, shift, bits)
             chosen += arithmetic.term(Ring.__mul__, *await arithmetic.hide(rise, low))
+        # Polishing takes the two steps in turn, which needs no comparison.
         elif (step - steps) % 2:
             chosen += rise
         (p,) = await arithmetic.truncate(PROJECTOR_FRACTION + 1, chosen)

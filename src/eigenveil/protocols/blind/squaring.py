@@ -31,6 +31,8 @@ class Probe:
 
     @property
     def tied(self) -> bool:
+        # The ratio is 1 for a single top eigenvalue and at least 2 for a tie, so the line is
+        # halfway.
         return self.g_dot_y > 1.5 * self.y_dot_y
 
     @property
@@ -48,12 +50,15 @@ async def power(
 ) -> Ring:
     """S ← S² / trace(S²), repeated.
 
+    This is the power method by repeated squaring: n squarings do the work of 2ⁿ plain steps.
     Each division only has to keep the trace between 0.45 and 1. One more at the end is exact, so
     that the length of S·g carries no trace of the steps before.
     """
     for done in range(squarings):
         (masked,) = await arithmetic.hide(s)
         square = await arithmetic.square(masked, triangle)
+        # `square` holds 2S², so this top stands for trace(S²) = 2. That trace is at least
+        # 0.45²/side, which is just under 10·side times smaller.
         top = 2 * FRACTION + 2
         factor, _ = await scalars.magnifier(
             arithmetic, triangle.trace(square), top, 10 * triangle.side

@@ -5,6 +5,12 @@
 
 After each stage of such passes, T = XᵀSX and its projector P on the top m give the span X·P, a
 verdict on it, and a better μ: the mean of T's other eigenvalues. Only the verdicts are opened.
+
+This is subspace iteration with a Chebyshev filter, and a Rayleigh–Ritz step after each stage. The
+usual QR factorisation and small eigensolver divide and branch on their data, which is costly on
+shares, so `small_matrices` does their work with products alone.
+
+A number called tuned is a choice that works in the tests, and follows from no bound.
 """
 
 import math
@@ -27,13 +33,36 @@ from eigenveil.protocols.blind.small_matrices import (
 from eigenveil.scenario import ProtocolOptions
 
 _PASS_FRACTION = 48
+"""`whitener` has 114 bits for twice this and its gain, which is 15.7 bits in the longest pass."""
 _FINE_FRACTION = 53
+"""The most that `whitener` allows beside the 6.8 bits that `_STEPS_A_GRAM` steps can gain."""
 _STEPS_A_GRAM = 5
 """Rounding in XᵀX grows with each step and mixes the columns, so it is then formed afresh."""
+
+# A pass restores every direction that is at least this strong beside the whole block. The three
+# values are tuned, and cost 3, 8 and 12 steps. They limit how far below the first eigenvalue the
+# last one may lie, since each pass weakens its direction by about that ratio.
+_WEAKEST_FOR_ONE = 0.08
+_WEAKEST_FOR_SEVERAL = 5e-4
+_WEAKEST_PAST_SQUARING = 2e-5
+_RESTORED = 0.6
+"""Tuned. A pass only has to keep the columns apart, so it need not bring them to length 1."""
+
+# The weakest direction that `orthonormal` restores, and the length that it reaches. The weakest
+# are tuned. A rough stage only estimates μ, but a verdict needs nearly all of a float64's digits.
+_ROUGH_RANGE = (0.1, 1 - 1e-3)
+_FINE_RANGE = (2e-4, 1 - 1e-15)
+
+_DAMPING_SPAN = 2.0**30
+"""Two values of μ/4 are compared to three digits if their sum is over 2⁻³⁰, a chosen limit."""
+_LEFT_AFTER_A_STAGE = 0.6
+"""Nobody knows how many stages remain, so each fills 40% of what the progress bar has left."""
 
 
 def block_width(components: int, side: int) -> int:
     """Spare columns speed up the last component. Where they would fill the side, take it whole."""
+    # The last component converges by its gap to the first eigenvalue outside the block, so a wider
+    # block needs fewer passes but makes each dearer. This width is tuned.
     width = components + max(components, 5)
     return width if 2 * width <= side else side
 
@@ -44,12 +73,23 @@ def pass_steps(components: int, side: int) -> list[tuple[int, int]]:
     One component may let the others fade, but several must survive. Each step costs four rounds,
     which is little on a side too large for squaring to fall back on.
     """
-    weakest = 0.08 if components == 1 else 5e-4 if side <= limits.SQUARED_SIDE else 2e-5
-    return list(newton_schulz(weakest, 0.6))
+    several = _WEAKEST_FOR_SEVERAL if side <= limits.SQUARED_SIDE else _WEAKEST_PAST_SQUARING
+    return list(newton_schulz(_WEAKEST_FOR_ONE if components == 1 else several, _RESTORED))
+
+
+def gram_span(side: int) -> int:
+    """How far a pass's Gram matrix may lie below the trace of 16 to which it is magnified.
+
+    S has a trace of at least 1/2, so its top eigenvalue is at least 1/(2·side). A unit column along
+    that eigenvector comes out with a squared length of at least 1/(4·side²), which is 2⁶·side²
+    below 16. The other 2⁴ is a margin for shorter columns and for the shift by μ/2.
+    """
+    return 2**10 * side**2
 
 
 def rough_stages(components: int) -> tuple[int, ...]:
     """The passes in each of the first stages, which only find μ and end in no verdict."""
+    # The lengths are tuned. A second stage gives several components a better μ.
     return (4,) if components == 1 else (5, 7)
 
 
@@ -61,11 +101,16 @@ def stages(options: ProtocolOptions, side: int) -> Iterator[int]:
     """
     most = 2 ** (options.squarings / 2 + 1)
     if side <= limits.SQUARED_SIDE and options.method == "auto":
+        # A pass costs about side² and a squaring side³, so the limit grows with the side. The
+        # quarter is tuned.
         most = min(most, side / 4)
+    # The first verdict comes after 16 passes, or 23 for several components. Both are tuned.
     first = (*rough_stages(options.components), 12 if options.components == 1 else 11)
     yield from first
     done = sum(first)
     while done < most:
+        # Each verdict tells everyone a little about the gaps in the spectrum. Stages that grow with
+        # the work done keep the verdicts few.
         yield (length := max(12, done // 2))
         done += length
 
@@ -77,6 +122,7 @@ async def top_span(
     side, options = arithmetic.triangle.side, arithmetic.setting.protocol
     width = block_width(rank, side)
     if width == side:
+        # A block as wide as the side spans everything, so S itself can stand for T.
         p = await _top_projector(arithmetic, s, arithmetic.triangle, rank, rough=False)
         (masked,) = await arithmetic.hide(*await arithmetic.truncate(1, p))
         masked = masked.map(arithmetic.triangle.unpack)
@@ -84,6 +130,7 @@ async def top_span(
         return masked if sharp else None
 
     (matrix,) = await arithmetic.hide(s)
+    # S may take gigabytes, so each form of it is dropped as soon as the next one exists.
     del s
     iteration = _Iteration(arithmetic, matrix.on_the_left(arithmetic.triangle.unpack), rank, width)
     del matrix
@@ -91,7 +138,7 @@ async def top_span(
     for number, passes in enumerate(stages(options, side)):
         for done in range(passes):
             await iteration.advance()
-            progress(1 - 0.6 ** (number + done / passes))
+            progress(1 - _LEFT_AFTER_A_STAGE ** (number + done / passes))
         rough = number < len(rough_stages(options.components))
         x, image = await iteration.orthonormal(fine=not rough)
         doubled = triangle.fold(arithmetic.term(matmul, x.T, *await arithmetic.hide(image)))
@@ -109,9 +156,13 @@ async def top_span(
 
 
 class _Iteration:
+    """The block X, and what the recurrence remembers from one pass to the next."""
+
     def __init__(self, arithmetic: Arithmetic, matrix: Masked, rank: int, width: int) -> None:
         self._arithmetic, self._side = arithmetic, arithmetic.triangle.side
         self._matrix = matrix.on_the_left(Factor)
+        # The start may be public, since it does not depend on the data. Each column has a length of
+        # about 1/2, which keeps its entries in the range of the fixed-point numbers.
         start = arithmetic.normal(self._side, width, secret=False) / (2 * math.sqrt(self._side))
         self._x = arithmetic.public(Ring.encode(start, FRACTION))
         self._identity = Ring.signed(np.eye(width, dtype=np.int64))
@@ -127,15 +178,17 @@ class _Iteration:
         arithmetic = self._arithmetic
         (quarter,) = await arithmetic.truncate(2, mu)
         if self._quarter is not None:
-            quarter = await scalars.larger(arithmetic, self._quarter, quarter, 2.0**30)
+            quarter = await scalars.larger(arithmetic, self._quarter, quarter, _DAMPING_SPAN)
         square = await arithmetic.rounded(FRACTION, quarter, quarter)
         self._quarter, self._damping = quarter, await arithmetic.hide(quarter, square)
 
     async def advance(self) -> None:
+        """One pass: the two lines at the top of this file."""
         arithmetic, term = self._arithmetic, self._arithmetic.term
         x, *tail = await arithmetic.hide(self._x, *(self._before or ())[1:])
         terms = term(matmul, self._matrix, x)
         if self._damping:
+            # The shift doubles μ/4 into μ/2, the centre of the interval that is damped.
             terms -= term(Ring.__mul__, x, self._damping[0]) << 1
         if self._before:
             terms -= term(matmul, self._before[0], tail[0])
@@ -149,7 +202,9 @@ class _Iteration:
 
         top = 2 * FRACTION + 5  # for a trace of 16, so that f is seldom as coarse as 1 or 2
         trace = inner(gram, self._identity)
-        f, f_squared = await scalars.magnifier(arithmetic, trace, top, 2**10 * self._side**2, 2)
+        # Newton–Schulz steps need singular values of at most 1, and are quickest near 1. So the
+        # block is scaled by a shared f, and its Gram matrix by f², until the trace is just under 1.
+        f, f_squared = await scalars.magnifier(arithmetic, trace, top, gram_span(self._side), 2)
         gram = await arithmetic.rounded(top - _PASS_FRACTION, gram, f_squared)
         w = await whitener(arithmetic, gram, _PASS_FRACTION, self._steps)
 
@@ -157,6 +212,7 @@ class _Iteration:
         products = [term(matmul, y, masked)]
         if self._damping:
             products.append(term(Ring.__mul__, masked, self._damping[1]))
+        # The two extra bits divide by 4, the root of the 16 to which the trace was magnified.
         self._x, *scaled_w = await arithmetic.truncate(_PASS_FRACTION + 2, *products)
         self._before = (x, scaled_w[0]) if scaled_w else None
 
@@ -167,7 +223,7 @@ class _Iteration:
         that no further pass lowers, so the fine schedule reaches far down.
         """
         arithmetic, x = self._arithmetic, self._x
-        steps = list(newton_schulz(2e-4, 1 - 1e-15) if fine else newton_schulz(0.1, 1 - 1e-3))
+        steps = list(newton_schulz(*(_FINE_RANGE if fine else _ROUGH_RANGE)))
         for start in range(0, len(steps), _STEPS_A_GRAM):
             (masked,) = await arithmetic.hide(x)
             doubled = self._doubled_gram(masked)
@@ -190,6 +246,8 @@ async def _top_projector(
     arithmetic: Arithmetic, t: Ring, triangle: Triangle, rank: int, *, rough: bool
 ) -> Ring:
     """A rough one is only good enough to find μ."""
+    # T's trace comes near S's top eigenvalue or above it, and that is at least 1/(2·side). The
+    # target is 2 in T's units, which is 4·side times as much. The other 2 is a margin.
     span = 8 * arithmetic.triangle.side
     factor, _ = await scalars.magnifier(arithmetic, triangle.trace(t), PROJECTOR_FRACTION, span)
     scaled = await arithmetic.multiply(t, factor)
@@ -203,6 +261,7 @@ async def _mean_of_the_rest(arithmetic: Arithmetic, t: Ring, p: Ring, triangle: 
     """
     rest = triangle.diagonal(arithmetic.constant(1 << PROJECTOR_FRACTION)) - p
     both = (each.map(triangle.unpack) for each in await arithmetic.hide(t, rest))
+    # The trace of I − P is below the width, and so below 2^bits, as `quotient` needs.
     bits = PROJECTOR_FRACTION + triangle.side.bit_length()
     (total,) = await arithmetic.truncate(bits, arithmetic.term(inner, *both))
     return await scalars.quotient(arithmetic, total, triangle.trace(rest), bits)

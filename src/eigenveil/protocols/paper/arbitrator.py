@@ -1,4 +1,8 @@
-"""Trent's role in the paper's protocol."""
+"""Trent's role in the paper's protocol. `party` sets out a round.
+
+He adds the parties' ciphertexts and scales the sum, and cannot read either. Sometimes he holds the
+real sum back and sends a decoy, which the paper calls obfuscation.
+"""
 
 from functools import partial
 
@@ -34,6 +38,7 @@ async def _iterate(me: Arbitrator, disguises: Disguises) -> None:
         total = await me.sums.collect("contribution", me.setting.shared_side, VECTOR)
         held = held or disguises.real(total)  # what answers a decoy is ignored
 
+        # The parties take their result from the last round, so that one must be real.
         is_decoy = rounds_left > 0 and disguises.decoy_due()
         if is_decoy:
             decoy = disguises.decoy()
@@ -47,6 +52,7 @@ async def _iterate(me: Arbitrator, disguises: Disguises) -> None:
 
         # The parties' norms are of w, so they carry r² already.
         parts = await endpoint.gather(parties, "norm_part", Norm, lambda part: check(part.numbers))
+        # A decoy can look settled too, and only Trent knows that it was one.
         stop = not is_decoy and (rounds_left == 0 or all(part.stop for part in parts))
         norm = Norm(cipher.add([part.numbers for part in parts]), stop)
         await endpoint.broadcast(parties, "norm", norm)

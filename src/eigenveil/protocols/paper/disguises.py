@@ -14,6 +14,7 @@ from eigenveil.scenario import Setting
 
 SMALLEST_SCALE = 2**16
 _REMEMBERED = 4
+"""The real vector that is held back, and the last three that were sent."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,16 @@ class Disguises:
     def decoy(self) -> Decoy:
         """Made from vectors already sent; before the first is, from the one held back."""
         if self._options.decoy == "random":
+            # A real sum has a length of at most 1 in these units, and this one lies within that.
             return self._noisy(self._scale(), (), self._noise.direction(self._side) / 2)
         sources = list(self._recent)[:-1] or list(self._recent)
         if self._options.decoy == "perturbed":
             sources = [sources[self._noise.below(len(sources))]]
         # Ciphertexts cannot be divided, so the weights are. With r = 1 the mean stays a sum.
         terms = tuple((real.total, max(1, real.scale // len(sources))) for real in sources)
+        # Spread over all the entries, the noise has a length of about `decoy_noise`.
         deviation = self._options.decoy_noise / math.sqrt(self._side)
+        # A slot has room for only so much noise, and more would spill into its neighbour.
         noise = np.clip(deviation * self._noise.normal(self._side), -1, 1)
         return self._noisy(sum(weight for _, weight in terms), terms, noise)
 

@@ -20,6 +20,7 @@ NORM = Layout(210, fraction=120)
 
 
 def unit_of(bound: float) -> float:
+    # Dividing a float by a power of two is exact, so the change of units loses nothing.
     return 2.0 ** math.ceil(math.log2(bound) / 2)
 
 

@@ -1,4 +1,15 @@
-"""A party's role in the paper's protocol."""
+"""A party's role in the paper's protocol.
+
+The paper is Pathak and Raj, "Privacy-Preserving Protocols for Eigenvector Computation". It runs the
+power method on MᵀM, where M = [A₁ … A_N] and party i holds the slice αᵢ of the iterate. A round is:
+
+    send E(Aᵢαᵢ),       and decrypt w = r · Σ Aᵢαᵢ, where r is Trent's secret
+    send E(‖Aᵢᵀw‖²),    and decrypt their sum n
+    αᵢ ← Aᵢᵀw / √n,     in which r cancels
+
+The paper stops at one eigenvector. Further ones come from deflation: each party takes the last
+component out of its own data, and they start again.
+"""
 
 import math
 from collections import deque
@@ -17,7 +28,10 @@ from eigenveil.protocols.sums import exact
 from eigenveil.scenario import TRENT
 
 _RECENT = 32
+"""A party cannot tell which vectors were decoys, so it compares each with this many before it. The
+last real one is among them unless that many decoys came in a row."""
 _LIKELY_ROUNDS = 150
+"""A guess at a component's rounds. It only sizes the tables that speed up encryption."""
 
 
 async def run(me: Party) -> Outcome:
@@ -30,6 +44,7 @@ async def run(me: Party) -> Outcome:
         if found:
             block = block.deflate(found[-1].vector)
         padding = draw_padding(block, me.random) if options.padding else 0.0
+        # Stored transcripts call the paper's padding "pad". It is no one-time pad.
         me.endpoint.record("secret", "pad", padding)
         padded = Padded(block.compact(), padding)
         bounds.append(await me.sums.bound(padded.squared_norm))
@@ -66,6 +81,7 @@ async def _iterate(
 ) -> tuple[Floats, float, float]:
     """The last vector w, its norm sum, and how far it lies from the nearest recent one."""
     me.endpoint.enter("iteration")
+    # Each slice has length 1/√N, so the whole iterate starts at length 1 without an exchange.
     alpha = me.random.direction(padded.columns) / math.sqrt(len(me.setting.parties))
     me.endpoint.record("secret", "start", alpha)
     recent: deque[Floats] = deque(maxlen=_RECENT)
@@ -91,11 +107,12 @@ def _distance(direction: Floats, recent: deque[Floats]) -> float:
     if not recent:
         return 1.0
     others = np.array(recent)
-    apart = others - np.outer(np.einsum("ij,j->i", others, direction), direction)
-    return math.sqrt(np.einsum("ij,ij->i", apart, apart).min())
+    across = others - np.outer(np.einsum("ij,j->i", others, direction), direction)
+    return math.sqrt(np.einsum("ij,ij->i", across, across).min())
 
 
 async def _exchange_vector(me: Party, contribution: Floats, unit: float) -> Floats:
+    # The sum is exact, so the last bits of a plain float would show through it. Noise covers them.
     part = blurred(contribution / unit, FRACTION, me.sums.random)
     me.endpoint.record("secret", "contribution", contribution, **exact(part, VECTOR, unit))
     await me.endpoint.send(TRENT, "contribution", me.sums.cipher.encrypt(part, VECTOR))
@@ -109,6 +126,7 @@ async def _exchange_vector(me: Party, contribution: Floats, unit: float) -> Floa
 
 
 async def _exchange_norm(me: Party, part: float, unit: float, settled: bool) -> tuple[float, bool]:
+    # w is in units of s, and Aᵀ can stretch it by s again, so the squared norm is in units of s⁴.
     whole = blurred([part / unit**4], NORM.fraction, me.sums.random)
     me.endpoint.record("secret", "norm_part", part, **exact(whole, NORM, unit**4))
     numbers = me.sums.cipher.encrypt(whole, NORM)
