@@ -1,1 +1,1 @@
-"""Benchmarks: `python -m benchmarks --help`. docs/performance.md has the figures."""
+"""Benchmarks: `python -m benchmarks --help`. docs/design/performance.md has the figures."""

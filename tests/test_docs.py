@@ -17,7 +17,7 @@ from eigenveil.scenario.file import load_scenario
 from eigenveil.sweep.grid import load_sweep
 from eigenveil.sweep.measure import COLUMNS, LAST_COLUMNS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 QUICK_SHARE = {"claims": 2, "extending": 4, "game": 0, "sweeps": 1, "tutorial": 3}
 """How many of a slow page's commands always run. Its sweeps then have a single seed."""
 
@@ -78,7 +78,7 @@ def test_python(page):
 
 
 def test_the_scenario_reference_loads_and_names_every_key():
-    page = ROOT / "docs" / "scenarios.md"
+    page = ROOT / "docs/reference/scenarios.md"
     Path("scenarios/reference.toml").write_text(blocks(page, "toml")[0], encoding="utf-8")
     scenario = load_scenario(Path("scenarios/reference.toml"), {})
     defaults = Scenario(party=scenario.party)
@@ -86,7 +86,7 @@ def test_the_scenario_reference_loads_and_names_every_key():
     assert scenario.privacy == defaults.privacy
     reference = blocks(page, "toml")[0]
     assert not [key for key in scenario.privacy.__struct_fields__ if key not in reference]
-    text = page.read_text(encoding="utf-8") + (ROOT / "docs" / "data.md").read_text(
+    text = page.read_text(encoding="utf-8") + (ROOT / "docs/reference/data.md").read_text(
         encoding="utf-8"
     )
     tables = (scenario.data, scenario.protocol, scenario.network, scenario.fault[0], PartyOptions)
@@ -103,13 +103,13 @@ def test_the_scenario_reference_loads_and_names_every_key():
     ],
 )
 def test_a_reference_names_every_field(page, names):
-    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference" / f"{page}.md").read_text(encoding="utf-8")
     assert not [name for name in names if f"`{name}`" not in text]
 
 
 def test_the_sweep_example_loads():
     path = Path("scenarios/sweeps/example.toml")
-    path.write_text(blocks(ROOT / "docs" / "sweeps.md", "toml")[0], encoding="utf-8")
+    path.write_text(blocks(ROOT / "docs/reference/sweeps.md", "toml")[0], encoding="utf-8")
     assert len(load_sweep(path)) == 9
 
 

@@ -1,4 +1,4 @@
-"""The Python form of the commands. docs/python.md has examples."""
+"""The Python form of the commands. docs/reference/python.md has examples."""
 
 import logging
 import os

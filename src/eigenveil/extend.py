@@ -1,4 +1,4 @@
-"""The public names for writing your own protocol or attack. docs/extending.md shows how."""
+"""The public names for writing your own protocol or attack. See docs/reference/extending.md."""
 
 from eigenveil.audit.findings import Attack, Term
 from eigenveil.audit.views.view import NotApplicableError, View

@@ -1,4 +1,4 @@
-"""What eigenveil refuses, before it spends time or memory. docs/scenarios.md lists these."""
+"""What eigenveil refuses, before it spends time or memory. See docs/reference/scenarios.md."""
 
 PARTIES = 1_000
 ROWS = 2**32

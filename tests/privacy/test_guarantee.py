@@ -80,7 +80,7 @@ SENSITIVITIES = {
     "noisy_offsets": 2 * 2**15,
     "noisy_moments": math.sqrt(2) * 2**30,
 }
-"""For the survey's 25 columns, as docs/privacy.md derives them."""
+"""For the survey's 25 columns, as docs/design/privacy.md derives them."""
 
 
 @pytest.mark.parametrize(

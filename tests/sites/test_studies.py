@@ -136,7 +136,7 @@ def test_a_second_run_shares_nothing_random_with_the_first(study):
 
 @pytest.mark.exhaustive
 def test_the_how_to_works_as_typed(tmp_path):
-    page = (SCENARIOS.parent / "docs" / "real-hosts.md").read_text("utf-8")
+    page = (SCENARIOS.parent / "docs/guide/real-hosts.md").read_text("utf-8")
     script = "".join(re.findall(r"```console\n(.*?)```", page, re.S))
     script = script.replace("7447", str(free_port()))
     start = f'set -e\neigenveil() {{ timeout 100 "{sys.executable}" -m eigenveil "$@"; }}\n'

@@ -48,7 +48,7 @@ ReachKind = Literal["error", "amount", "faulty_mask", "other"]
 
 @dataclass(frozen=True)
 class Attack:
-    """`run` takes a view and returns an estimate of `secret`; docs/extending.md gives the forms.
+    """`run` takes a view and returns an estimate of `secret`; see docs/reference/extending.md.
 
     It returns None when it tried and failed, and raises `NotApplicableError` when it had nothing
     to try. `protocols` limits it to runs of those names. An attack that is `outputs_only` reads no

@@ -1,1 +1,1 @@
-"""The run folder: writing it, and opening it again. docs/formats.md describes each file."""
+"""The run folder: writing it, and opening it again. See docs/reference/formats.md."""

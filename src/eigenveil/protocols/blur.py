@@ -3,7 +3,7 @@
 A sum is exact to hundreds of bits, and a float64 has 53. Without noise, a large party's part would
 end in zeros where a small party's does not, and the sum's bits there would be the small party's
 own. The noise covers the part's rounding, and makes every bit below it random.
-docs/threat-model.md says what is left.
+docs/design/threat-model.md says what is left.
 """
 
 import numpy as np

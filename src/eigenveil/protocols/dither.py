@@ -1,7 +1,7 @@
 """Secret noise that a party adds to its own values before anything else.
 
 It takes the data off its grid, so that an exact result is no longer an equation in whole numbers.
-It is no guarantee: docs/privacy.md lists what it does not stop.
+It is no guarantee: docs/design/privacy.md lists what it does not stop.
 """
 
 import math

@@ -3,7 +3,7 @@
 Values spread over about four deviations, so under dither d each component tells about log₂(4/d)
 bits of each of a party's columns (in a feature split, of each person's values there). A party is
 too small if that comes to one bit for each value, which is all that a yes or a no takes. That is at
-least 1.7 times every size that `python -m benchmarks.dither` recovered for docs/privacy.md.
+least 1.7 times every size that `python -m benchmarks.dither` recovered for docs/design/privacy.md.
 
 The attack is on all the other parties together. But they may pool their data, which leaves any one
 of them standing alone, so each party is judged by its own size.

@@ -1,4 +1,4 @@
-"""What a scenario may say. docs/scenarios.md describes each key."""
+"""What a scenario may say. docs/reference/scenarios.md describes each key."""
 
 from typing import Annotated, Literal
 

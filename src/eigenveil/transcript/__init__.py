@@ -1,1 +1,1 @@
-"""What each actor observed, on disk. docs/formats.md gives the format."""
+"""What each actor observed, on disk. docs/reference/formats.md gives the format."""

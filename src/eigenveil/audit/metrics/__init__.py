@@ -1,4 +1,4 @@
-"""How far an estimate of each secret is from the truth. docs/audit.md describes each metric."""
+"""How far an estimate of each secret is from the truth. See docs/reference/audit.md."""
 
 from collections.abc import Callable
 from typing import NamedTuple

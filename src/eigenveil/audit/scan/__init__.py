@@ -1,7 +1,7 @@
 """Searching every number of a view for the truth. It needs no knowledge of the protocol.
 
 This is the scorer's work and no attack: it shows that a secret is there to be read, not how an
-observer would know where to look. docs/scan.md gives the thresholds and the limits.
+observer would know where to look. docs/design/scan.md gives the thresholds and the limits.
 """
 
 import numpy as np

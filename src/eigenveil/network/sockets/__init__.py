@@ -2,5 +2,5 @@
 
 `tls` is a connection, `records` what travels on it, and `link` the stream of frames that outlives
 it. `listening` is Trent's end and `dialling` a party's. `thread` runs either beside the actor.
-docs/real-hosts.md states the limits.
+docs/guide/real-hosts.md states the limits.
 """

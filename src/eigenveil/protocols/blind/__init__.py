@@ -4,7 +4,7 @@ The parties' own AᵢAᵢᵀ are already additive shares of C, and S is C over t
 `program` is the computation, which every actor runs: `subspace` finds all the components at once,
 and `squaring` one at a time. `shares` and `dealer` are the two roles' arithmetic.
 
-No iterate is opened. docs/threat-model.md says what that protects, from whom.
+No iterate is opened. docs/design/threat-model.md says what that protects, from whom.
 """
 
 from collections.abc import Collection

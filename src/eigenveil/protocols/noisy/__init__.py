@@ -10,7 +10,7 @@ party adds its own discrete Gaussian noise to each:
 
 All that is released is worked out from those sums and the public count of records. Under
 `missing = "mean"` one more counts each column's values. `steps.py` has the order of the sums, and
-docs/privacy.md gives the guarantee.
+docs/design/privacy.md gives the guarantee.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence

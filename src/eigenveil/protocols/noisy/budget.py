@@ -1,7 +1,7 @@
 """From (ε, δ) to the noise on each sum, by zero-concentrated differential privacy (zCDP).
 
 Discrete Gaussian noise of deviation σ on a sum that one record can move by Δ costs ρ = Δ²/2σ², and
-the costs of the sums add up. docs/privacy.md has the derivation.
+the costs of the sums add up. docs/design/privacy.md has the derivation.
 """
 
 import math

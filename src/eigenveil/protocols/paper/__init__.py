@@ -8,7 +8,8 @@ Party i holds the slice αᵢ of the iterate. In each round:
     Trent → party   E(n),  n = Σ ‖Aᵢᵀw‖²
     party           αᵢ ← Aᵢᵀw / √n
 
-docs/protocols.md lists where this departs from the paper's text, and docs/claims.md what it leaks.
+docs/design/protocols.md lists where this departs from the paper's text, and
+docs/design/claims.md what it leaks.
 """
 
 from collections.abc import Collection
