@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from eigenveil.estimator import PrivatePCA
     from eigenveil.folder.run import Run
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "EigenveilError",
     "InputError",

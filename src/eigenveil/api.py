@@ -45,7 +45,7 @@ async def run(
 
     Raises `InputError` before any key is made. With `check`, raises `NotConvergedError` or
     `ProtocolError`, whose `run` is there to inspect. If cancelled it leaves readable transcripts,
-    no result, and no task running.
+    no result, and no task running. A `PrivacyWarning` says what the run gives away.
     """
     if not trio.lowlevel.in_trio_task():
         raise _NotInTrioError(
@@ -53,8 +53,9 @@ async def run(
             "call eigenveil.run_blocking(...) with the same arguments and no await"
         )
     plan = await in_thread(partial(_plan, source, settings, protocol))
-    python_warnings.before(plan)
-    return _checked(await simulate(plan, None if out is None else Path(out), force=force), check)
+    said = python_warnings.give(plan)
+    finished = await simulate(plan, None if out is None else Path(out), force=force)
+    return _checked(plan, finished, said, check)
 
 
 def run_blocking(
@@ -68,13 +69,12 @@ def run_blocking(
 ) -> Run:
     """`run` for scripts and notebooks."""
     plan = _plan(source, settings, protocol)
-    python_warnings.before(plan)
-    folder = None if out is None else Path(out)
-    return _checked(block_on(partial(simulate, plan, folder, force=force)), check)
+    said, folder = python_warnings.give(plan), None if out is None else Path(out)
+    return _checked(plan, block_on(partial(simulate, plan, folder, force=force)), said, check)
 
 
-def _checked(finished: Run, check: bool) -> Run:
-    python_warnings.after(finished)
+def _checked(plan: Plan, finished: Run, said: set[str], check: bool) -> Run:
+    python_warnings.give(plan, finished, said)
     if check:
         raise_for_status(finished)
     return finished

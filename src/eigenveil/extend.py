@@ -4,6 +4,7 @@ from eigenveil.audit.findings import Attack, Term
 from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.network.wire import Array, Message
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol
+from eigenveil.scenario.statement import Statement
 
 __all__ = [
     "Arbitrator",
@@ -15,6 +16,7 @@ __all__ = [
     "Outcome",
     "Party",
     "Protocol",
+    "Statement",
     "Term",
     "View",
 ]

@@ -4,7 +4,7 @@ import difflib
 import hashlib
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 _INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
@@ -86,6 +86,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if near:
         return f"Did you mean {near[0]!r}?"
     return f"The choices are {listed(map(repr, known), most=20)}."
+
+
+def with_options(options: Mapping[str, object]) -> str:
+    """To follow a protocol's name: " (spare = 2)", or nothing."""
+    pairs = ", ".join(f"{key} = {value!r}" for key, value in options.items())
+    return f" ({pairs})" * bool(pairs)
 
 
 def byte_size(count: float) -> str:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from support import PROTOCOLS, deal, lapack, load, quick, sine
 
+from eigenveil import PrivacyWarning
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.ring import Ring
 from eigenveil.extend import Component, Outcome, Protocol
@@ -164,7 +165,8 @@ def test_a_fallback_after_the_basis_was_opened_warns_every_party(monkeypatch):
     settings |= {"protocol.squarings": 9, "transcript": "digest"}
     assert not any("basis" in each for each in quick(THREE, settings).result.warnings)
     monkeypatch.setattr(program, "_matrix", nudging)
-    result = quick(THREE, settings).result
+    with pytest.warns(PrivacyWarning, match="after its basis was opened"):
+        result = quick(THREE, settings).result
     assert result.status == "converged"
     (warning,) = (each for each in result.warnings if "after its basis was opened" in each)
     assert "2 directions" in warning

@@ -25,8 +25,12 @@ class PadCipher(Cipher):
 
     key_id = b"pads"
 
-    def __init__(self, group: Generator | None = None, index: int = 0, parties: int = 0) -> None:
+    def __init__(
+        self, group: Generator | None = None, index: int = 0, parties: int = 0, cancel: bool = False
+    ) -> None:
+        """With `cancel`, F(n, N) is F(n, 0). The sum then has no pad, so Trent can read it."""
         self._group, self._index, self._parties = group, index, parties
+        self._next = (index + 1) % parties if cancel else index + 1
         self._sums = 0
 
     def shape(self, count: int, layout: Layout) -> tuple[int, int]:
@@ -41,7 +45,7 @@ class PadCipher(Cipher):
         half = 1 << (layout.bits - 1)
         plain = Integers.of((value + half for value in integers), width, signed=False).data
         self._sums += 1
-        pad = self._pad(self._sums, self._index, self._index + 1, pieces * width)
+        pad = self._pad(self._sums, self._index, self._next, pieces * width)
         return self._written(int.from_bytes(plain) + pad, len(integers), pieces * width, width)
 
     def decrypt(self, numbers: Numbers, layout: Layout) -> list[int]:

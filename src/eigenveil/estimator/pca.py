@@ -193,7 +193,7 @@ class PrivatePCA(Estimator):
         return plan, order
 
     def _fit(self, plan: Plan, *, dealt: bool) -> None:
-        said = python_warnings.before(plan)
+        said = python_warnings.give(plan)
         self.run_ = self._run(plan)
         result, scenario = self.run_.result, plan.scenario
         if result.privacy and (share := fraction(self.n_components)):
@@ -225,9 +225,8 @@ class PrivatePCA(Estimator):
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)
         # Where the data decided how many components there are, more may be due for that many.
-        said = python_warnings.before(asking(plan, self.n_components_), said)
-        python_warnings.after(self.run_)
-        said |= {*security_warnings(scenario), *self.run_.disclosures}
+        said = python_warnings.give(asking(plan, self.n_components_), self.run_, said)
+        said.update(security_warnings(scenario))
         for warning in (*result.warnings, *self.run_.notes):
             if warning not in said:
                 warn(warning)

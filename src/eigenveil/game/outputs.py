@@ -36,7 +36,7 @@ class Outputs:
                         values = np.clip(np.nan_to_num(array.ravel().astype(float)), -1e70, 1e70)
                         self._moments[actor, event.kind, seen[event.kind], path][world].add(values)
 
-    def difference(self) -> tuple[str, float] | None:
+    def difference(self) -> str | None:
         """The kind of output that differs most, and by how much beside its size."""
         positions = sum(min(map(len, pair)) for pair in self._moments.values())
         bar, found = math.log(2 * max(positions, 1) / _LEVEL), []
@@ -51,4 +51,4 @@ class Outputs:
             found += [(gap, kind) for gap in gaps[(in_mean > bar) & (gaps > _ROUNDING)]]
             # The game's own noise spreads the outputs a little differently in each world.
             found += [(gap, kind) for gap in spread[(in_spread > bar) & (spread > 30 * JITTER)]]
-        return (max(found)[1], float(max(found)[0])) if found else None
+        return "the {1!r} by about {0:.0e} of its size".format(*max(found)) if found else None

@@ -145,14 +145,15 @@ async def play(
 
     low, high = interval(wins, trials)
     differing = outputs.difference()
+    if plan.statement.approximate and not redeal and runs.last_view.parties:
+        differing = differing or "the protocol says that its result is approximate"
     place = giveaway(voters, wins_alone, trials) if low > 0.5 and not differing else None
     meaning = "That is no better than chance, which does not prove that the view is safe."
     if low > 0.5 and differing:
         meaning = (
             "That does not show a leak, because the declared outputs differ between the worlds "
-            f"too: the {differing[0]!r} by about {differing[1]:.0e} of its size. So this game "
-            "cannot judge the view. If the result is approximate, try a tighter tolerance or more "
-            "rounds."
+            f"too: {differing}. So this game cannot judge the view. If the result is approximate, "
+            "try a tighter tolerance or more rounds."
         )
     elif low > 0.5:
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (

@@ -9,6 +9,7 @@ import numpy as np
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import PrivateHalf, PublicHalf, Scheme
+from eigenveil.crypto.pads import PadCipher
 from eigenveil.matrix.blocks import Block, make_block
 from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
@@ -103,7 +104,8 @@ async def take_part(
     memory = _TABLE_MEMORY // len(setting.parties)
     place = setting.parties.index(endpoint.name), len(setting.parties)
     cipher = briefing.scheme.private(key, random.child("cipher"), memory, place)
-    sums = PartySums(endpoint, cipher, random.child("blur"))
+    cancelling = PadCipher(Generator(key.group_seed).child("sums for trent"), *place, cancel=True)
+    sums = PartySums(endpoint, cipher, cancelling, random.child("blur"))
     clipped, used = 0, values
     if setting.bounds:
         low, high = np.array(setting.bounds).T

@@ -1,10 +1,11 @@
 """The protocol that a scenario names, and what it makes of that scenario."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from msgspec.structs import replace
+import msgspec
+from msgspec.structs import asdict, replace
 
 from eigenveil.errors import InputError
 from eigenveil.protocols.blind import BlindProtocol
@@ -15,7 +16,7 @@ from eigenveil.scenario import Scenario
 from eigenveil.text import suggestion
 
 BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol())
-OPTIONAL_KEYS = {key for protocol in BUILT_IN for key in protocol.keys_used()}
+_OPTIONAL_KEYS = {key for protocol in BUILT_IN for key in protocol.keys_used()}
 """The keys of `[protocol]` and `[privacy]` that only some protocols read."""
 
 
@@ -32,8 +33,47 @@ def choose(scenario: Scenario, plugins: Sequence[Protocol]) -> Choice:
         raise InputError(f"protocol.name: there is no protocol {name!r}. {suggestion(name, known)}")
     if scenario.privacy.epsilon == math.inf:
         scenario = replace(scenario, privacy=replace(scenario.privacy, epsilon=None))
-    settled = known[name].settled(scenario)
-    return Choice(settled, known[name], ())
+    protocol = known[name]
+    settled = protocol.settled(_with_options(scenario, protocol))
+    return Choice(settled, protocol, tuple(_ignored(scenario, settled, protocol)))
+
+
+def _with_options(scenario: Scenario, protocol: Protocol) -> Scenario:
+    """An option must be of its default's type, though a whole number may stand for a float."""
+    if (defaults := protocol.default_options) is None:
+        return scenario
+    options = dict(defaults)
+    for key, value in scenario.protocol.options.items():
+        if key not in defaults:
+            raise InputError(
+                f"protocol.options: the {protocol.name} protocol has no option {key!r}. "
+                + (suggestion(key, defaults) if defaults else "It has none")
+            )
+        kind = type(defaults[key])
+        try:
+            options[key] = value if defaults[key] is None else msgspec.convert(value, kind)
+        except msgspec.ValidationError:
+            raise InputError(
+                f"protocol.options.{key}: {value!r} is not of the kind of its default, "
+                f"{defaults[key]!r}"
+            ) from None
+    return replace(scenario, protocol=replace(scenario.protocol, options=options))
+
+
+def _ignored(asked: Scenario, settled: Scenario, protocol: Protocol) -> Iterator[str]:
+    """The keys that are not at their defaults, and that the protocol overrules or never reads."""
+    used = protocol.keys_used()
+    unused = set() if used is None else {"options", *_OPTIONAL_KEYS} - set(used)
+    if settled.protocol.encryption not in ("paillier", "simulated"):
+        unused.add("key_bits")
+    for name in ("protocol", "privacy"):
+        table, in_force = getattr(asked, name), getattr(settled, name)
+        for key, default in asdict(type(table)()).items():
+            value = getattr(table, key)
+            overruled = key != "options" and value != getattr(in_force, key)
+            if value != default and (key in unused or overruled):
+                why = f" under encryption = {in_force.encryption!r}" if key == "key_bits" else ""
+                yield f"The {protocol.name} protocol ignores {name}.{key}{why}."
 
 
 def is_plugin(protocol: Protocol) -> bool:

@@ -13,6 +13,10 @@ def sides(scenario: Scenario) -> tuple[str, str]:
     return ("features", "samples") if by_samples else ("samples", "features")
 
 
+def trents_eigenvector(scenario: Scenario) -> str:
+    return f"the first eigenvector over the {sides(scenario)[1]}"
+
+
 def statement(scenario: Scenario) -> Statement:
     data, options, (shared, split) = scenario.data, scenario.protocol, sides(scenario)
     by_samples = data.split == "samples"
@@ -29,7 +33,7 @@ def statement(scenario: Scenario) -> Statement:
         "the convergence verdict": True,
     }
     trent = {
-        f"the first eigenvector over the {split}": options.arbitrator_learns == "eigenvector",
+        trents_eigenvector(scenario): options.arbitrator_learns == "eigenvector",
         "the shapes": True,
         "the number of rounds": True,
     }

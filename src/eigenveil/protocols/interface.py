@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from msgspec.structs import replace
 
@@ -78,6 +78,8 @@ class Protocol(ABC):
     """Two coroutines, one a role. The same object serves every actor, so it must hold no state."""
 
     name: str
+    default_options: ClassVar[Mapping[str, Any] | None] = None
+    """Its keys under `[protocol.options]`, each with its default. None lets any key through."""
     default_encryption: ClassVar[Encryption] = "paillier"
     """What `encryption = "auto"` means."""
     journal_encryption: ClassVar[Mapping[str, str]] = {}
@@ -109,7 +111,7 @@ class Protocol(ABC):
         return replace(scenario, protocol=options)
 
     def keys_used(self) -> Collection[str] | None:
-        """Which of the keys in `choice.OPTIONAL_KEYS` it reads. None if that is not known."""
+        """Of the keys that only some protocols read, its own. None if that is not known."""
         return None
 
     def public_bounds(self, scenario: Scenario, features: Sequence[str]) -> tuple[Range, ...]:

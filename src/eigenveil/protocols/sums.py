@@ -16,6 +16,7 @@ from eigenveil.crypto.ciphers import Cipher, Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.integers import Integers
 from eigenveil.crypto.packing import Layout
+from eigenveil.crypto.pads import PadCipher
 from eigenveil.errors import MalformedError
 from eigenveil.network.endpoint import Endpoint
 from eigenveil.protocols.blur import blurred, is_count
@@ -59,17 +60,17 @@ class _Sums:
 class PartySums(_Sums):
     """A party's side. A sum called `kind` goes out as `kind_part` and comes back as `kind`."""
 
-    def __init__(self, endpoint: Endpoint, cipher: Cipher, random: Generator) -> None:
+    def __init__(
+        self, endpoint: Endpoint, cipher: Cipher, cancelling: PadCipher, random: Generator
+    ) -> None:
         super().__init__(endpoint, cipher)
+        self._cancelling = cancelling
         self.random = random
         """For the noise on this party's parts."""
 
     async def integers(self, kind: str, part: Sequence[int], layout: Layout) -> list[int]:
         """The exact sum. It hides who holds what only if each part is exact too, or has noise."""
-        self.cipher.expect(1, len(part), layout)
-        numbers = self.cipher.encrypt(part, layout)
-        self.endpoint.record("secret", f"{kind}_part", layout.decode(part), **exact(part, layout))
-        await self.endpoint.send(TRENT, f"{kind}_part", numbers)
+        await self._send(kind, part, layout, self.cipher)
         reply = await self.endpoint.receive(TRENT, kind, Numbers, self.validator(len(part), layout))
         total = await self.decrypt(kind, reply, layout)
         self.endpoint.record("decrypted", kind, layout.decode(total), **exact(total, layout))
@@ -80,12 +81,23 @@ class PartySums(_Sums):
 
         It is exact if every part is all whole numbers below 2⁴⁰, which have no rounding to hide.
         """
+        return layout.decode(await self.integers(kind, self._whole(part, layout), layout))
+
+    async def to_trent(self, kind: str, part: Sequence[float]) -> None:
+        """The same sum, for Trent alone. It goes under pads that cancel, whatever the cipher."""
+        await self._send(kind, self._whole(part, SCALAR), SCALAR, self._cancelling)
+
+    def _whole(self, part: Sequence[float], layout: Layout) -> list[int]:
         values = np.asarray(part, np.float64)
         if is_count(values).all():
-            whole = layout.encode(values.tolist())
-        else:
-            whole = blurred(values, layout.fraction, self.random)
-        return layout.decode(await self.integers(kind, whole, layout))
+            return layout.encode(values.tolist())
+        return blurred(values, layout.fraction, self.random)
+
+    async def _send(self, kind: str, part: Sequence[int], layout: Layout, cipher: Cipher) -> None:
+        cipher.expect(1, len(part), layout)
+        numbers = cipher.encrypt(part, layout)
+        self.endpoint.record("secret", f"{kind}_part", layout.decode(part), **exact(part, layout))
+        await self.endpoint.send(TRENT, f"{kind}_part", numbers)
 
     async def measure(self, kind: str, part: float) -> float:
         """The sum of a number that was rounded, even where it has come out whole."""
@@ -122,6 +134,18 @@ class TrentSums(_Sums):
         """Serve one sum of `count` values."""
         total = await self.collect(f"{kind}_part", count, layout)
         await self.endpoint.broadcast(self._parties, kind, total)
+
+    async def from_parties(self, kind: str, count: int = 1) -> list[float]:
+        """The sum of what the parties gave to `to_trent`. He cannot read any one part."""
+        pads = PadCipher()
+        check = partial(pads.validate, count=count, layout=SCALAR)
+        parts = await self.endpoint.gather(self._parties, f"{kind}_part", Numbers, check)
+        try:
+            total = pads.read(pads.add(parts), SCALAR, 0, range(len(parts)))
+        except MalformedError as error:
+            raise self.endpoint.refusal(self._parties[0], f"{kind}_part", error) from None
+        self.endpoint.record("decrypted", kind, SCALAR.decode(total), **exact(total, SCALAR))
+        return SCALAR.decode(total)
 
     async def bound(self) -> None:
         await self.total("bound")

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
 from rich.console import Console
 
+from eigenveil.folder import overview
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
 from eigenveil.report.console import argument, paragraph, say, table, text
-from eigenveil.text import byte_size, listed
+from eigenveil.text import byte_size, listed, with_options
 
-_LOADINGS = 3
-_COMPONENTS = 10
 _NARROW, _WIDE = 60, 100
 
 
@@ -24,7 +22,7 @@ def describe(run: Run) -> str:
         "none": "no encryption",
         "pads": "sums under one-time pads",
     }.get(manifest.encryption, manifest.encryption)
-    return f"{manifest.protocol} protocol, {encryption}"
+    return f"{manifest.protocol} protocol{with_options(manifest.options)}, {encryption}"
 
 
 def print_summary(
@@ -42,11 +40,9 @@ def print_summary(
         paragraph(out, status, f": {result.reason.rstrip('.')}.")
         status = text("Stopped")
     paragraph(out, status, f" after {result.rounds:,} rounds: {describe(run)}")
-    shape = (
-        f"{result.samples:,} samples of {result.all_features or len(result.features):,} features"
-    )
     if result.features:  # Trent's site has none
-        paragraph(out, f"{shape}, split by {run.manifest.split} among {listed(result.parties)}")
+        split = f"split by {run.manifest.split} among {listed(result.parties)}"
+        paragraph(out, f"{overview.shape(result)}, {split}")
     if len(result.components):
         out.print()
         _print_components(out, result)
@@ -80,14 +76,9 @@ def _next_commands(run: Run) -> Iterator[str]:
 
 
 def _print_components(out: Console, result: Result) -> None:
-    """`variance` is scikit-learn's `explained_variance_`, and the square of R's `sdev`."""
-    figures = _figures(result)
+    figures, loadings = overview.figures(result), overview.largest_loadings(result)
     if out.width < _WIDE:
         figures.pop("sum of squares", None)
-    loadings = []
-    for component in result.components[:_COMPONENTS]:
-        largest = np.argsort(-np.abs(component), kind="stable")[:_LOADINGS]
-        loadings.append(", ".join(f"{result.features[i]} {component[i]:+.3f}" for i in largest))
     beside = out.width >= _NARROW
     rows = table(["", *figures, *["largest loadings"] * beside])
     for column in rows.columns[: 1 + len(figures)]:
@@ -96,21 +87,9 @@ def _print_components(out: Console, result: Result) -> None:
         cells = [column[index] for column in figures.values()]
         rows.add_row(f"pc{index + 1}", *cells, *[text(largest_loadings)] * beside)
     out.print(rows)
-    if len(result.components) > _COMPONENTS:
-        say(out, f"and {len(result.components) - _COMPONENTS} more in components.csv")
+    if more := len(result.components) - len(loadings):
+        say(out, f"and {more} more in components.csv")
     if not beside:
         say(out, text("largest loadings", "bold"))
         for number, largest_loadings in enumerate(loadings, 1):
             paragraph(out, largest_loadings, label=f"pc{number} ")
-
-
-def _figures(result: Result) -> dict[str, list[str]]:
-    variances, shares = result.explained_variance, result.explained_variance_ratio
-    if variances is None or shares is None or result.eigenvalues is None:
-        return {"variance": ["withheld"] * len(result.components)}
-    return {
-        "variance": [f"{variance:.7g}" for variance in variances],
-        "share": [f"{share:.1%}" for share in shares],
-        "cumulative": [f"{share:.1%}" for share in np.cumsum(shares)],
-        "sum of squares": [f"{eigenvalue:.7g}" for eigenvalue in result.eigenvalues],
-    }

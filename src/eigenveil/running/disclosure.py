@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from eigenveil.folder.records import Result
 from eigenveil.protocols.choice import is_plugin
+from eigenveil.protocols.exact_outputs import trents_eigenvector
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.running.plan import Plan
 from eigenveil.text import people
@@ -33,7 +34,7 @@ def after_the_run(plan: Plan, result: Result) -> Iterator[str]:
     yield from (*statement.guarantee, *statement.warnings)
     if len(result.components) and not plan.protocol.differentially_private:
         yield about_the_result(plan, result.parties)
-        yield from about_trent(plan)
+        yield from about_trent(plan, result)
         if result.dither:
             angle = result.dither.angle
             moved = f", which turned a component by up to about {angle:.0e} rad" if angle else ""
@@ -59,9 +60,11 @@ def about_the_result(plan: Plan, parties: Sequence[str]) -> str:
     return tell(plan, plan.split_side(rest), people([largest]), whose)
 
 
-def about_trent(plan: Plan) -> Iterator[str]:
+def about_trent(plan: Plan, result: Result | None = None) -> Iterator[str]:
+    """If the statement gives him the first eigenvector, or the result shows that he got it."""
     by_samples = plan.scenario.data.split == "samples"
-    if plan.scenario.protocol.arbitrator_learns == "eigenvector":
+    declared = trents_eigenvector(plan.scenario) in plan.statement.trent_learns
+    if declared or (result and result.eigenvector is not None):
         gain = (
             "every row's score on pc1. Once the result is published, he can look up a known "
             "person, and may recover whole records"

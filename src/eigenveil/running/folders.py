@@ -87,6 +87,7 @@ def _manifest(plan: Plan, session: str | None = None) -> Manifest:
         features=plan.dataset.features,
         declared_outputs={"party": [*statement.party_learns], "trent": [*statement.trent_learns]},
         statement=statement,
+        options=scenario.protocol.options,
         plugin=is_plugin(plan.protocol),
         named=plan.dataset.named,
         label_columns={

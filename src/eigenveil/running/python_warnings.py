@@ -22,17 +22,14 @@ def warn(sentence: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(printable(sentence), category, stacklevel=level)
 
 
-def before(plan: Plan, said: Iterable[str] = ()) -> set[str]:
-    """Returns all that has been said. Trent's loadings in a feature split belong to no person."""
-    scores = disclosure.about_trent(plan) if plan.scenario.data.split == "samples" else ()
+def give(plan: Plan, run: Run | None = None, said: Iterable[str] = ()) -> set[str]:
+    """Warn before a run, and again after it of all that is not yet `said`. Returns all of that."""
+    gifts = list(run.disclosures) if run else []
+    if plan.scenario.data.split == "samples":  # otherwise Trent's vector belongs to no person
+        gifts += disclosure.about_trent(plan, run.result if run else None)
     said = set(said)
-    for caution in (*notices.cautions(plan), *map(PrivacyWarning, scores)):
+    for caution in (*notices.cautions(plan), *map(PrivacyWarning, gifts)):
         if str(caution) not in said:
             said.add(str(caution))
             warn(str(caution), type(caution))
     return said
-
-
-def after(run: Run) -> None:
-    for sentence in run.disclosures:
-        warn(sentence, PrivacyWarning)

@@ -27,7 +27,8 @@ def agreed_keys(scenario: Scenario) -> dict[str, str]:
     ):  # A study that does not use this key has the digest that it always had.
         del values["data.detect"]
     values["network.timeout_s"] = scenario.network.timeout_s
-    hidden = {key: values[key] for key in _NAMING} | {
+    # These may be longer than the text that is compared, or may name columns.
+    hidden = {key: values[key] for key in (*_NAMING, "protocol.options")} | {
         "seed": scenario.seed,
         "party.name": scenario.parties,
         "party.identity": ["".join((party.identity or "").split()) for party in scenario.party],

@@ -1,6 +1,6 @@
 """What a scenario may say. docs/reference/scenarios.md describes each key."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -62,6 +62,8 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     decoy_noise: Annotated[float, Meta(ge=0, le=1)] = 0.05
     squarings: Annotated[int, Meta(ge=1, le=limits.SQUARINGS)] = 16
     method: Literal["auto", "block", "squaring"] = "auto"
+    options: dict[str, Any] = {}
+    """A plug-in's own keys."""
 
     def __post_init__(self) -> None:
         if self.key_bits < limits.SECURE_KEY_BITS and not self.insecure_key:

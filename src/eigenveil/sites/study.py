@@ -14,6 +14,7 @@ from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT, Scenario
 from eigenveil.scenario.file import read_scenario
 from eigenveil.sites.keys import Key
+from eigenveil.text import with_options
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class StudyFile:
     def briefing(self, own: str) -> Iterator[str]:
         """Who takes part and what each will learn, for a party to read before it agrees."""
         scenario = self.scenario
-        yield f"You are {own}. The study runs the {self.plan.protocol.name} protocol among:"
+        protocol = f"{self.plan.protocol.name} protocol{with_options(scenario.protocol.options)}"
+        yield f"You are {own}. The study runs the {protocol} among:"
         for name, certificate in self.certificates.items():
             role = "you" if name == own else "the arbitrator" if name == TRENT else "a party"
             yield f"  {name} ({role}), with the fingerprint {identity.fingerprint(certificate)}"

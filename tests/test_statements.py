@@ -1,0 +1,132 @@
+"""Each protocol describes itself, and everything that speaks to a user reads that."""
+
+import io
+import json
+import re
+import runpy
+import warnings
+
+import numpy as np
+import pytest
+from hosts import Study
+from support import ROOT, SCENARIOS, deal, lapack, load, quick, sine, values
+
+import eigenveil
+from eigenveil import PrivacyWarning, PrivatePCA
+
+PLUGIN = ROOT / "examples" / "local_pca.py"
+(LOCAL,) = runpy.run_path(str(PLUGIN))["PROTOCOLS"]
+FLAGS = ["--plugin", PLUGIN, "--set", "protocol.name=local", "--set", "protocol.options.keep=3"]
+SAID = ("keep = 3", "the parties' shortened covariances", "Trent is trusted with that sum")
+IRIS = deal(load("iris"), 3)
+BLIND = {"protocol.name": "blind", "protocol.squarings": 5, "protocol.encryption": "pads"}
+NOISY = {"protocol.name": "noisy", "privacy.epsilon": 1, "privacy.bounds": [0, 8], "seed": None}
+NOISY |= {"protocol.encryption": "auto"}
+
+
+def lacking(text):
+    return [words for words in SAID if words not in " ".join(text.split())]
+
+
+def test_one_file_adds_an_option_and_a_statement_that_every_screen_shows(
+    cli, monkeypatch, tmp_path
+):
+    done = cli("run", SCENARIOS / "wine.toml", "--out", "run", *FLAGS)
+    assert (done.status, lacking(done.out), "approximate" in done.out) == (0, [], True)
+    assert "Trent gets every row" not in done.out
+    manifest = json.loads((tmp_path / "run" / "run.json").read_bytes())
+    assert manifest["declared_outputs"]["trent"] == manifest["statement"]["trent_learns"]
+    assert not lacking(cli("audit", "run").out)
+
+    folder = Study(tmp_path / "study", dict(zip("abc", IRIS, strict=True))).root / "a"
+    monkeypatch.setattr("sys.stdin", io.StringIO("n\n"))
+    own = ["--key", folder / "key", "--data", folder / "data.csv"]
+    assert not lacking(cli("join", folder / "study.toml", *own, *FLAGS).err)
+
+
+def test_a_sum_for_trent_gives_him_the_total_and_no_part():
+    run = quick(IRIS, {"protocol.options.keep": 4}, protocol=LOCAL)
+    assert sine(run.result.components[0], lapack(load("iris"))[2][0]) < 1e-10
+    (total,) = run.transcript("trent").select("decrypted", "top")
+    parts = [next(run.transcript(p).select("secret", "top_part")) for p in run.result.parties]
+    sent = [part.details["integers"] for part in parts]
+    assert total.details["integers"] == list(map(sum, zip(*sent, strict=True)))
+    for slots in values(run, "trent", "received", "top_part"):
+        assert np.frombuffer(bytes.fromhex("".join(slots)), np.uint8).std() > 70  # 74 if uniform
+    assert not values(run, "p1", "decrypted", "top")
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"), [({"kep": 2}, "Did you mean 'keep'"), ({"keep": "2"}, "of its default")]
+)
+def test_a_wrong_option_is_refused(options, reason):
+    with pytest.raises(eigenveil.InputError, match=reason):
+        quick(IRIS, {"protocol.options": options}, protocol=LOCAL)
+
+
+def warned(job):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        job()
+    return caught
+
+
+@pytest.mark.parametrize(
+    ("settings", "keys"),
+    [
+        (BLIND, []),
+        (BLIND | {"protocol.decoy_rate": 0.2, "privacy.delta": 1e-6}, []),
+        (BLIND | {"protocol.decoy_rate": 0, "protocol.options.x": 1}, ["decoy_rate", "options"]),
+        (BLIND | {"protocol.key_bits": 3072, "privacy.bounds": [0, 1]}, ["key_bits", "bounds"]),
+        ({"protocol.squarings": 3, "protocol.key_bits": 3072}, ["squarings"]),
+        (NOISY | {"protocol.arbitrator_learns": "nothing"}, []),
+        (
+            NOISY | {"protocol.tolerance": 1e-3, "protocol.encryption": "paillier"},
+            ["tolerance", "encryption"],
+        ),
+    ],
+)
+def test_a_changed_key_that_the_protocol_ignores_gets_a_warning(settings, keys):
+    said = " ".join(str(each.message) for each in warned(lambda: quick(IRIS, settings)))
+    assert re.findall(r"protocol ignores \w+\.(\w+)", said) == keys
+
+
+def test_the_command_says_so_once_and_the_result_keeps_it(cli):
+    done = cli("run", SCENARIOS / "blind.toml", "--set", "protocol.padding=false", "--json")
+    assert done.err.count("ignores protocol.padding") == 1
+    assert "The blind protocol ignores protocol.padding." in json.loads(done.out)["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("job", "expected"),
+    [
+        (lambda: quick(IRIS), ["paper's protocol leaks", "Trent gets every row's score"]),
+        (lambda: PrivatePCA(2, standardize=True).fit(IRIS), ["Trent gets every row's score"]),
+        (lambda: PrivatePCA(0.5).fit(IRIS), ["Trent gets every row's score"]),
+        (lambda: quick(IRIS, BLIND | {"protocol.arbitrator_learns": "nothing"}), []),
+        (lambda: quick(IRIS, NOISY), []),
+    ],
+)
+def test_python_warns_of_what_a_run_gives_away_at_the_callers_line(job, expected):
+    caught = [each for each in warned(job) if each.category is PrivacyWarning]
+    assert len(caught) == len(expected)
+    for each, words in zip(caught, expected, strict=True):
+        assert words in str(each.message)
+        assert "tests" in each.filename
+
+
+async def test_and_so_does_an_awaited_run():
+    with pytest.warns(PrivacyWarning, match="Trent gets"):
+        await eigenveil.run(IRIS, BLIND)
+
+
+def test_nothing_outside_the_protocols_and_the_attacks_asks_which_is_running():
+    source = ROOT / "src" / "eigenveil"
+    asking = re.compile(
+        r"""(==|!=|\bin) *\(?["'](paper|blind|noisy)["']|(Paper|Blind|Noisy)Protocol"""
+        r"|epsilon is (not )?None|statistics\.matrix|setting\.bounds"
+    )
+    own = (source / "protocols", source / "audit" / "attacks", source / "game" / "likelihood.py")
+    files = [path for suffix in ("py", "html") for path in source.rglob(f"*.{suffix}")]
+    found = [path for path in files if asking.search(path.read_text("utf-8"))]
+    assert [path for path in found if not any(map(path.is_relative_to, own))] == []
+    assert found
