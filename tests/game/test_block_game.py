@@ -38,7 +38,7 @@ def one_pass(monkeypatch):
     compares trials position by position, and cannot allow for one that changes.
     """
 
-    async def top_span(arithmetic, s, rank, on_share):
+    async def top_span(arithmetic, s, rank, progress):
         (matrix,) = await arithmetic.hide(s)
         matrix = matrix.on_the_left(arithmetic.triangle.unpack)
         await subspace._Iteration(arithmetic, matrix, rank, 3).advance()

@@ -33,7 +33,7 @@ def tidy(vector: Floats, earlier: Sequence[Component]) -> Floats:
     return vectors.sign(vector) * vector
 
 
-def unit_share(projection: Floats, eigenvalue: float) -> Floats:
+def unit_slice(projection: Floats, eigenvalue: float) -> Floats:
     """A party's slice of the unit vector on the split side."""
     return projection / math.sqrt(eigenvalue) if eigenvalue > 0 else np.zeros_like(projection)
 

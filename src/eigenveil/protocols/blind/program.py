@@ -70,7 +70,7 @@ async def _together(arithmetic: Arithmetic, block: Block) -> Outcome:
     if not await arithmetic.announce(residual <= options.tolerance and bool(eigenvalues.all())):
         return Outcome((), warnings=(_fell_back(options.components, residual),))
     parts = zip(vectors.T, projection.T, eigenvalues.tolist(), strict=True)
-    return Outcome(tuple(Component(v, release.unit_share(p, each), each) for v, p, each in parts))
+    return Outcome(tuple(Component(v, release.unit_slice(p, each), each) for v, p, each in parts))
 
 
 async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
@@ -111,7 +111,7 @@ async def _one_by_one(arithmetic: Arithmetic, block: Block) -> Outcome:
         error = residual if probe.tied else max(residual, probe.error)
         if error > options.tolerance and not shortfall:
             shortfall = _shortfall(number, probe, error, options)
-        own_slice = release.unit_share(projection[:, 0], eigenvalue)
+        own_slice = release.unit_slice(projection[:, 0], eigenvalue)
         unique = not probe.tied or error > options.tolerance
         found.append(Component(v, own_slice, float(eigenvalue), unique))
         if number < options.components:

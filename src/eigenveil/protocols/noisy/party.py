@@ -71,7 +71,7 @@ async def solve(me: Party, matrix: NoisyMatrix) -> Outcome:
     found: list[Component] = []
     for index in range(me.setting.protocol.components):
         v, eigenvalue = release.tidy(vectors[:, index], []), float(eigenvalues[index])
-        found.append(Component(v, release.unit_share(me.block.project(v), eigenvalue), eigenvalue))
+        found.append(Component(v, release.unit_slice(me.block.project(v), eigenvalue), eigenvalue))
     lost = sum(not component.eigenvalue for component in found)
     caveat = f"The noise left no variance to the last {lost} of the components. Do not use them."
     cost = guarantee.spent(me.setting.privacy, matrix, len(found))

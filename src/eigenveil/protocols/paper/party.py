@@ -69,9 +69,9 @@ async def run(me: Party) -> Outcome:
         projection = block.project(v)
         if options.release_variance:
             eigenvalue = await me.sums.measure("eigenvalue", float(projection @ projection))
-            found.append(Component(v, release.unit_share(projection, eigenvalue), eigenvalue))
+            found.append(Component(v, release.unit_slice(projection, eigenvalue), eigenvalue))
         else:  # α without its padding's coordinates; Trent renormalises
-            found.append(Component(v, release.unit_share(projection, norm / float(w @ w))))
+            found.append(Component(v, release.unit_slice(projection, norm / float(w @ w))))
     await release.hand_over(me, found)
     return Outcome(tuple(found), shortfall)
 
@@ -99,7 +99,7 @@ async def _iterate(
         norm, stop = await _exchange_norm(me, float(projection @ projection), unit, settled)
         if stop:
             return w, norm, change
-        alpha = release.unit_share(projection, norm)
+        alpha = release.unit_slice(projection, norm)
 
 
 def _distance(direction: Floats, recent: deque[Floats]) -> float:
