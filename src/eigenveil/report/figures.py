@@ -15,7 +15,7 @@ _MARKS = 600
 
 def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
     """Each curve's last point is the error in the observer's finding, and the legend gives it."""
-    made, (panel,) = figure(4.9, 3.1)
+    made, panel = figure(4.9, 3.1)
     for name, points in curves.items():
         if points:
             rounds, errors = np.array(points).T
@@ -30,7 +30,7 @@ def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
 
 
 def decoys(rounds: Sequence[tuple[int, bool, bool]]) -> str:
-    made, (panel,) = figure(4.9, 3.1)
+    made, panel = figure(4.9, 3.1)
     numbers, truth, guess = np.array(rounds[:_MARKS]).T
     for height, flags in ((1, truth), (0, guess)):
         stripes = np.where(flags[None, :, None], to_rgb(RED), to_rgb("#c9d6e6"))
@@ -49,7 +49,7 @@ def decoys(rounds: Sequence[tuple[int, bool, bool]]) -> str:
 
 def convergence(points: Sequence[tuple[int, float, bool]]) -> str:
     """Each round's sine to its component's last vector, and whether it was a decoy."""
-    made, (panel,) = figure(4.9, 3.1)
+    made, panel = figure(4.9, 3.1)
     rounds, sines, flags = np.array(points[:: 1 + len(points) // _MARKS]).T
     for chosen, colour, name in ((flags == 0, BLUE, "real"), (flags == 1, RED, "decoy")):
         if chosen.any():
@@ -64,7 +64,7 @@ def convergence(points: Sequence[tuple[int, float, bool]]) -> str:
 
 def scores(by_party: Mapping[str, Floats]) -> str:
     """The first two components or, if there is only one, that against the row number."""
-    made, (panel,) = figure(4.9, 3.1)
+    made, panel = figure(4.9, 3.1)
     start, lines = 0, []
     for rows in by_party.values():
         two = rows.shape[1] > 1

@@ -17,14 +17,13 @@ from matplotlib.ticker import NullLocator
 from eigenveil.text import byte_size, printable
 
 RED, BLUE, GREY = "#c0392b", "#2563a8", "#8a919c"
+COLOURS = [BLUE, "#e08a1e", "#2e8b57", RED, "#7b52ab", "#8c564b", "#d45fa8", GREY, "#17a2b8"]
 _STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
-    "axes.prop_cycle": cycler(
-        color=[BLUE, "#e08a1e", "#2e8b57", RED, "#7b52ab", "#8c564b", "#d45fa8", GREY, "#17a2b8"]
-    ),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "eigenveil",
@@ -41,20 +40,13 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def figure(
-    width: float, height: float, columns: int = 1, rows: int = 1
-) -> tuple[Figure, list[Any]]:
+def figure(width: float, height: float) -> tuple[Figure, Any]:
     """Sizes are in inches, and margins fixed: fitting them would draw everything twice."""
     made = Figure((width, height))
     made.subplots_adjust(
-        left=0.8 / width,
-        right=1 - 0.2 / width,
-        bottom=0.5 / height,
-        top=1 - 0.35 / height,
-        wspace=0.3,
-        hspace=0.55,
+        left=0.8 / width, right=1 - 0.2 / width, bottom=0.5 / height, top=1 - 0.35 / height
     )
-    return made, list(made.subplots(rows, columns, squeeze=False).ravel())
+    return made, made.subplots()
 
 
 def log_axis(axis: Any) -> None:

@@ -3,10 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import EngFormatter
+from matplotlib.transforms import offset_copy
 
 from eigenveil.report import page
 from eigenveil.text import printable
@@ -27,9 +28,20 @@ _MEASURES = {
 }
 _LOGARITHMIC = ("privacy.epsilon", "privacy.delta", "privacy.dither")
 """Keys that matter by their order of magnitude."""
-_SERIES = 9
+_SHAPES = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼", "P": "✚", "X": "✖", "<": "◀", ">": "▶"}
+"""Each series' marker, and the character that stands for it in the page's legend."""
+_SPREAD = 5
+"""Points of type between neighbouring series, which would otherwise hide each other when equal."""
 _TICKS = 7
 _PROBLEMS = 100
+
+
+class _Plots(NamedTuple):
+    images: dict[str, str]
+    """By title. Each measure is an image of its own, so that the page can reflow them."""
+    legend: list[tuple[str, str, str]]
+    """Each drawn series' colour, shape and name."""
+    combinations: int
 
 
 def sweep_page(title: str, keys: Sequence[str], rows: Sequence[Row]) -> bytes:
@@ -66,8 +78,8 @@ def _worth_plotting(measure: str, row: Row) -> bool:
     return bool(value) or measure != "network_seconds"
 
 
-def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
-    """A line for each combination of the other keys."""
+def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> _Plots:
+    """A series for each combination of the other keys."""
     measures = [name for name in _MEASURES if any(_worth_plotting(name, row) for row in rows)]
     numeric = all(type(row[key]) in (int, float) and math.isfinite(row[key]) for row in rows)
     if key in _LOGARITHMIC:  # 0 has no place on such an axis, so the values then get equal steps
@@ -77,16 +89,20 @@ def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
     for row in rows:
         x = row[key] if numeric else labels.index(str(row[key]))
         series[_named([other for other in keys if other != key], row)][x].append(row)
-    shown = dict(list(series.items())[:_SERIES])
+    shown = list(zip(series, page.COLOURS, _SHAPES, strict=False))
 
-    height = math.ceil(len(measures) / 3)
-    made, panels = page.figure(10, 2.6 * height + 1, 3, height)
-    made.subplots_adjust(top=1 - 1.3 / made.get_figheight())
-    for panel, measure in zip(panels, measures, strict=False):
-        lines = [
-            panel.plot(*_medians(points, measure), marker="o", markersize=4)[0]
-            for points in shown.values()
-        ]
+    images = {}
+    for measure in measures:
+        made, panel = page.figure(3.4, 2.5)
+        for name, colour, shape in shown:
+            # Between categories a line would suggest values that do not exist.
+            style = {"color": colour, "marker": shape, "linestyle": "-" if numeric else ""}
+            panel.plot(*_medians(series[name], measure), **style, markersize=5, linewidth=1)
+        for place, line in enumerate(panel.lines):
+            shift = _SPREAD * (place - (len(shown) - 1) / 2)
+            line.set(transform=offset_copy(panel.transData, made, shift, units="points"))
+            line.set(clip_on=False)
+        panel.margins(x=0.05 + 0.015 * len(shown))
         if "error" in measure:
             page.log_axis(panel.yaxis)
             low, high = panel.get_ylim()
@@ -94,23 +110,18 @@ def _plots(key: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
         elif measure == "captured":
             panel.set_ylim(0, 1.05)
         else:
-            panel.set_ylim(bottom=0)
+            panel.set_ylim(0, 1.05 * panel.dataLim.y1 or 1)
             panel.yaxis.set_major_formatter(EngFormatter(sep="") if measure == "bytes" else "{x:g}")
         panel.set(title=_MEASURES[measure], xlabel=printable(key))
         if not numeric:
             panel.set_xticks(range(len(labels)), [printable(label) for label in labels])
+            panel.set_xlim(-0.5, len(labels) - 0.5)
         elif key in _LOGARITHMIC:
             page.log_axis(panel.xaxis)
             ticks = sorted({row[key] for row in rows})
             panel.set_xticks(ticks[:: math.ceil(len(ticks) / _TICKS)])
-    for panel in panels[len(measures) :]:
-        panel.set_axis_off()
-    if len(shown) > 1:
-        more = (
-            f"the first {_SERIES} of {len(series)} combinations" if len(series) > _SERIES else None
-        )
-        made.legend(lines, list(shown), loc="upper center", ncols=3, fontsize=9, title=more)
-    return page.image(made)
+        images[_MEASURES[measure]] = page.image(made)
+    return _Plots(images, [(c, _SHAPES[shape], name) for name, c, shape in shown], len(series))
 
 
 def _medians(points: Mapping[float, list[Row]], measure: str) -> tuple[list[float], list[float]]:
