@@ -9,7 +9,7 @@ from sklearn.decomposition import PCA
 from support import load, quick
 
 from eigenveil.errors import InputError
-from eigenveil.report import pca
+from eigenveil.report import figures, pca
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "=1+1", "<!--<script>" + "w" * 150]
 FEATURE = "<script>alert(2)</script>"
@@ -123,3 +123,19 @@ def test_a_noisy_page_states_its_epsilon_and_that_the_points_are_not_covered():
     assert "ε = 2.5 and δ = 1e-06" in noisy
     assert "does not cover this page" in noisy
     assert "differential privacy" not in pca.pca_page(flowers(["a"] * 150)).decode()
+
+
+def test_one_component_is_a_histogram_whatever_the_order_of_the_rows(page, monkeypatch):
+    page.set_content(pca.pca_page(flowers(["x"] * 150)).decode())
+    across, up = np.array(page.evaluate("[[...view.across.values], [...view.up.values]]"))
+    scores = PCA(1).fit_transform(load("iris"))[:, 0]
+    assert np.abs(across - scores).max() < np.ptp(scores) / 40
+    for middle in set(across):
+        assert sorted(up[across == middle]) == list(range(1, 1 + sum(across == middle)))
+
+    monkeypatch.setattr(figures, "image", lambda made: made)
+    forwards, backwards = (
+        figures.scores({"all": rows[:, None]}).axes[0].patches[0].get_data().values
+        for rows in (scores, scores[::-1])
+    )
+    assert (forwards.sum(), list(forwards)) == (150, list(backwards))

@@ -11,6 +11,7 @@ from eigenveil.text import printable
 
 _FLOOR = 1e-17
 _MARKS = 600
+_BINS = 24
 
 
 def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
@@ -63,17 +64,24 @@ def convergence(points: Sequence[tuple[int, float, bool]]) -> str:
 
 
 def scores(by_party: Mapping[str, Floats]) -> str:
-    """The first two components or, if there is only one, that against the row number."""
+    """The first two components or, if there is only one, a histogram of it."""
     made, panel = figure(4.9, 3.1)
-    start, lines = 0, []
-    for rows in by_party.values():
-        two = rows.shape[1] > 1
-        x, y = rows.T[:2] if two else (start + np.arange(len(rows)), rows[:, 0])
-        lines += panel.plot(x, y, ".", markersize=4, alpha=0.75)
-        panel.set(xlabel="pc1" if two else "row", ylabel="pc2" if two else "pc1", title="Scores")
-        start += len(rows)
-    panel.axhline(0, color=GREY, linewidth=0.5)
+    tables = list(by_party.values())
+    if tables[0].shape[1] > 1:
+        marks = [panel.plot(*rows.T[:2], ".", markersize=4, alpha=0.75)[0] for rows in tables]
+        panel.axhline(0, color=GREY, linewidth=0.5)
+        panel.set(ylabel="pc2")
+    else:
+        edges = np.histogram_bin_edges(np.vstack(tables), _BINS)
+        tops = np.cumsum([np.histogram(rows, edges)[0] for rows in tables], axis=0)
+        marks = [
+            panel.stairs(top, edges, baseline=bottom, fill=True)
+            for top, bottom in zip(tops, [0, *tops], strict=False)
+        ]
+        panel.set(ylabel="samples", ylim=(0, 1.3 * tops.max()))  # with room for the legend
+        panel.yaxis.get_major_locator().set_params(integer=True)
+    panel.set(xlabel="pc1", title="Scores")
     panel.legend(
-        lines, [printable(name)[:24] for name in by_party], fontsize=8, ncols=1 + len(lines) // 5
+        marks, [printable(name)[:24] for name in by_party], fontsize=8, ncols=1 + len(marks) // 5
     )
     return image(made)

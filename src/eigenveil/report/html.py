@@ -126,7 +126,7 @@ def _scores(run: Run, result: Result) -> dict[str, Floats]:
                     table = np.array([row[-count:] for row in rows], np.float64)
                 except (ValueError, csv.Error):  # edited since the run; the report can do without
                     continue
-            if table.size:
+            if table.size and np.isfinite(table).all():
                 by_party[party if run.manifest.split == "samples" else "all parties"] = table
     return by_party
 

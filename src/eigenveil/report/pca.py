@@ -92,12 +92,11 @@ def _scores(run: Run, present: list[str]) -> dict[str, Any] | None:
         raise InputError(f"a file in {run.path / SCORES} is damaged: {error}") from None
     shares = result.explained_variance_ratio
     names = component_names(len(table))
-    if shares is not None:
-        names = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=False)]
+    notes = [""] * len(names) if shares is None else [f" ({share:.1%})" for share in shares]
     return {
         "count": len(rows),
         "total": sum(total for _, total in drawn),
-        "axes": [_axis(name, column) for name, column in zip(names, table, strict=True)],
+        "axes": list(map(_axis, names, notes, table)),
         "ids": [_short(row.id or "") for row in rows] if any(row.id for row in rows) else None,
         "groups": groups,
         "arrows": _arrows(result),
@@ -115,11 +114,11 @@ def _sample(run: Run, party: str) -> tuple[list[ScoredRow], int]:
     return rows, total
 
 
-def _axis(name: str, column: Floats) -> dict[str, Any]:
+def _axis(name: str, note: str, column: Floats) -> dict[str, Any]:
     """Single precision is enough for a picture, once the largest value is the unit."""
     unit = float(np.abs(column).max()) or 1.0
     values = base64.b64encode((column / unit).astype("<f4").tobytes()).decode()
-    return {"name": name, "unit": unit, "values": values}
+    return {"name": name + note, "short": name, "unit": unit, "values": values}
 
 
 def _grouping(name: str, labels: Sequence[str | None]) -> dict[str, Any]:

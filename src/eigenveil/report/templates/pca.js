@@ -7,9 +7,8 @@ const GREY = "#c3c8d0", ARROWS = 8, CHOICES = 2000, LEFT = 62, RIGHT = 12, TOP =
 const single = data.axes.length === 1;
 const axes = data.axes.map(axis => {
   const bytes = Uint8Array.from(atob(axis.values), letter => letter.charCodeAt(0));
-  return { name: axis.name, values: Float64Array.from(new Float32Array(bytes.buffer), value => value * axis.unit) };
+  return { name: axis.name, short: axis.short, values: Float64Array.from(new Float32Array(bytes.buffer), value => value * axis.unit) };
 });
-const rowNumbers = { name: "sample", values: axes[0].values.map((_, row) => row + 1) };
 const brief = value => String(Number(value.toPrecision(4)));
 const extent = values => values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
 const grouping = () => data.groups[element("colour").selectedIndex];
@@ -56,6 +55,21 @@ function scale(values, from, to) {
   const step = power * [1, 2, 5, 10].find(factor => factor * power >= rough * 0.999), first = Math.ceil(low / step);
   const ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
   return { ticks, at: value => from + (to - from) * (value - low) / (high - low) };
+}
+
+// One component is drawn as a histogram of dots, colour upon colour. Any other height, such as
+// the row number, would show clusters that the scores do not have.
+function piled(values, codes) {
+  const [low, high] = extent(values), bins = Math.min(60, Math.ceil(2 * Math.sqrt(values.length)));
+  const step = (high - low) / bins || 1, counts = new Array(bins).fill(0);
+  const [middles, heights] = [values.slice(), values.slice()];
+  for (const row of [...order].sort((a, b) => codes[a] - codes[b])) {
+    const bin = Math.min(bins - 1, Math.floor((values[row] - low) / step));
+    // Many dots would merge into a thin line, so those keep their places and fill the bin.
+    if (values.length <= 500 && high > low) middles[row] = low + (bin + 0.5) * step;
+    heights[row] = ++counts[bin];
+  }
+  return [{ name: axes[0].name, values: middles }, { name: "samples", values: heights }];
 }
 
 function line(x1, y1, x2, y2, colour) {
@@ -135,9 +149,10 @@ function draw() {
   const [width, height, density] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
   [canvas.width, canvas.height] = [width * density, height * density];
   pen.scale(density, density);
-  const across = axes[element("across").selectedIndex], up = single ? rowNumbers : axes[element("up").selectedIndex];
+  const [across, up] = single ? piled(axes[0].values, grouping().codes) : ["across", "up"].map(id => axes[element(id).selectedIndex]);
   const reach = Math.max(...extent(across.values).map(Math.abs)) || 1;
   view = { across, up, reach, x: scale(across.values, LEFT, width - RIGHT), y: scale(up.values, height - BOTTOM, TOP) };
+  if (single) view.y.ticks = view.y.ticks.filter(Number.isInteger);
   const [colours, entries] = palette(grouping(), element("pick").selectedIndex - 1);
   drawFrame(view, width, height);
   drawPoints(view, colours, grouping().codes);
@@ -159,7 +174,7 @@ function describe(event) {
   }
   if (nearest < 0) return;
   const labels = data.groups.map(group => group.names[group.codes[nearest]]);
-  const scores = (single ? [across] : [across, up]).map(axis => `${axis.name.split(" ")[0]} ${brief(axis.values[nearest])}`);
+  const scores = (single ? axes : [across, up]).map(axis => `${axis.short} ${brief(axis.values[nearest])}`);
   element("pointed").textContent = [data.ids?.[nearest], ...labels, ...scores].filter(Boolean).join(" · ");
 }
 
