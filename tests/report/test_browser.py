@@ -45,3 +45,15 @@ def test_nothing_overflows_or_is_clipped_on_a_phone_or_a_desktop(page, ten, tmp_
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate(TOO_WIDE) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_name_wraps_only_between_its_words(page, ten):
+    page.set_viewport_size({"width": 375, "height": 800})
+    page.set_content(report(*ten).decode())
+    lines = page.evaluate("""() => [...document.querySelectorAll(".loadings .name")]
+        .flatMap(cell => [...cell.childNodes].filter(node => node.data)).map(word => {
+            const range = new Range();
+            range.selectNode(word);
+            return range.getClientRects().length;
+        })""")
+    assert lines == [1] * 36

@@ -17,7 +17,7 @@ from eigenveil.report.page import render, svg_address
 from eigenveil.text import printable
 
 _NAMES = 26
-_LETTERS = 16
+_LETTERS = 22
 _FONT = 10
 _PANEL = 260
 _TITLE = 26
