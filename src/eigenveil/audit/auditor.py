@@ -6,10 +6,20 @@ from contextlib import contextmanager
 import numpy as np
 
 from eigenveil.audit.attacks import ATTACKS
-from eigenveil.audit.findings import DEPARTED, PERSONAL, SECRETS, Attack, Audit, Exhibit, Finding
+from eigenveil.audit.findings import (
+    DEPARTED,
+    PERSONAL,
+    SECRETS,
+    Attack,
+    Audit,
+    Exhibit,
+    Finding,
+    Recovery,
+)
 from eigenveil.audit.scoring import doubts
 from eigenveil.audit.scoring.exhibits import exhibit
 from eigenveil.audit.scoring.inquiry import Result, inquire
+from eigenveil.audit.scoring.recoveries import recovery
 from eigenveil.audit.scoring.truth import Truth
 from eigenveil.audit.views.formats import FORMATS
 from eigenveil.audit.views.view import Published, View
@@ -60,12 +70,13 @@ def audit(
 
     findings, estimates, unattacked = [], {}, []
     exhibits: list[Exhibit] = []
+    recoveries: list[Recovery] = []
     truths: dict[int, Truth] = {}
     for done, names in enumerate(coalitions):
         if on_progress:
             on_progress(done, len(coalitions))
         gravest: dict[str, Result] = {}
-        shown = None
+        shown = recovered = None
         with _damage_as_input_error(run, strict=not extra):
             for view in _views(run, names, present):
                 if view.observers and view.attempt not in truths:
@@ -76,7 +87,12 @@ def audit(
                     gravest[secret] = max(result, gravest.get(secret, result), key=_gravity)
                 if illustrate and view.observers and len(exhibits) < _EXHIBITS:
                     shown = exhibit(view, truths[view.attempt], results) or shown
+                wanted = illustrate and len(recoveries) < _EXHIBITS
+                if wanted and view.observers and gravest["records"] is results["records"]:
+                    truth, features = truths[view.attempt], run.manifest.features
+                    recovered = recovery(view, truth, features, *results["records"])
         exhibits += filter(None, [shown])
+        recoveries += filter(None, [recovered])
         for secret, (finding, tried) in gravest.items():
             findings.append(finding)
             estimates[frozenset(names), secret] = tried
@@ -97,6 +113,7 @@ def audit(
         ],
         run.manifest.statement,
         run.manifest.plugin,
+        recoveries,
     )
 
 

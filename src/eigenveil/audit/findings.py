@@ -246,6 +246,19 @@ class Exhibit:
     """Round, truth and guess."""
 
 
+@dataclass(frozen=True)
+class Recovery:
+    """Some of the values behind a finding on records: a row for each person."""
+
+    finding: Finding
+    owners: list[str]
+    rows: list[int]
+    """Each person's place in their owner's table as the run used it, from 1."""
+    features: list[str]
+    true: Floats
+    recovered: Floats
+
+
 @dataclass(frozen=True, repr=False)
 class Audit:
     findings: list[Finding]
@@ -258,6 +271,7 @@ class Audit:
     """What the protocol said of itself, which no verdict rests on. Older run folders lack it."""
     plugin: bool = False
     """Whether the protocol is the user's own."""
+    recoveries: list[Recovery] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return (

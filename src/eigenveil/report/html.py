@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil.audit.findings import Audit, Exhibit
+from eigenveil.audit.findings import Audit, Exhibit, Recovery
 from eigenveil.audit.scoring.exhibits import FROM_MESSAGES, FROM_RESULT, TRUE
 from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
@@ -46,6 +46,7 @@ def report(run: Run, audit: Audit) -> bytes:
         trouble=scoreboard.trouble(run),
         coverage=scoreboard.coverage(run, audit),
         exhibits=exhibits,
+        recoveries=[_recovery(each) for each in audit.recoveries],
         convergence=convergence,
         scores=scores,
         loadings=_loadings(result) if result else [],
@@ -84,6 +85,32 @@ def _exhibit(run: Run, audit: Audit, exhibit: Exhibit) -> dict[str, Any]:
         "matrices": pictures,
         "leakage": figures.leakage(exhibit.curves) if any(exhibit.curves.values()) else None,
         "decoys": figures.decoys(exhibit.decoys) if exhibit.decoys else None,
+    }
+
+
+def _recovery(recovery: Recovery) -> dict[str, Any]:
+    """Two tables with a line for each feature. A cell is its text, and a shade from 0 to 1."""
+    low, high = np.fmin.reduce(recovery.true), np.fmax.reduce(recovery.true)
+
+    def lines(table: Floats) -> list[tuple[str, list[tuple[str, float]]]]:
+        shades = np.nan_to_num((table - low) / np.where(high > low, high - low, np.inf)).clip(0, 1)
+        table = np.where((recovery.true == 0) & (np.abs(table) < 1e-9), 0, table)  # not 3e-16
+        return [
+            (
+                name,
+                [
+                    ("none" if np.isnan(x) else f"{x:.5g}", shade)
+                    for x, shade in zip(*pair, strict=True)
+                ],
+            )
+            for name, *pair in zip(recovery.features, table.T, shades.T, strict=True)
+        ]
+
+    return {
+        "finding": recovery.finding,
+        "owners": people(recovery.owners),
+        "rows": recovery.rows,
+        "tables": {"the truth": lines(recovery.true), "recovered": lines(recovery.recovered)},
     }
 
 

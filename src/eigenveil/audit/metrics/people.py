@@ -1,6 +1,7 @@
 """Metrics for the secrets of single people: their records, and whether they took part."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ def records(view: View, truth: Truth) -> Scale:
 
     def error(estimate: Floats | Groups) -> float:
         if by_samples:
-            return 1 - _rows_found(view, truth, np.asarray(estimate, np.float64)) / total
+            return 1 - rows_found(view, truth, np.asarray(estimate, np.float64)).count / total
         return 1 - int(_known(blocks, estimate).any(axis=1).sum()) / total
 
     return Scale(
@@ -45,10 +46,17 @@ def _known(blocks: Sequence[Block], estimate: Floats | Groups) -> NDArray[np.boo
     true = np.hstack([piece for block in blocks for piece in block.columns()])
     if isinstance(estimate, Groups):
         return np.broadcast_to(_grouped(true, estimate.labels)[:, None], true.shape)
-    return _values_found(true, np.asarray(estimate, np.float64))
+    return values_found(true, np.asarray(estimate, np.float64))[0]
 
 
-def _rows_found(view: View, truth: Truth, rows: Floats) -> int:
+class RowsFound(NamedTuple):
+    pairs: list[tuple[str, int, int]]
+    """Each record that a guess is close to: its party, its row there, and the nearest guess."""
+    count: int
+    """How many count as recovered. One guess does not recover two records that are alike."""
+
+
+def rows_found(view: View, truth: Truth, rows: Floats) -> RowsFound:
     everyone = truth.blocks(view.setting.parties)
     count = sum(block.shape[1] for block in everyone)
     mean = sum(block.combine(np.ones(block.shape[1])) for block in everyone) / count
@@ -60,32 +68,42 @@ def _rows_found(view: View, truth: Truth, rows: Floats) -> int:
     assert adjustment
     guesses = (adjustment.apply(rows.reshape(-1, len(deviation))) - mean) / deviation
     if not len(guesses):
-        return 0
-    used, found = np.zeros(len(guesses), bool), 0
-    for block in truth.blocks(view.others):
+        return RowsFound([], 0)
+    used, pairs = np.zeros(len(guesses), bool), []
+    for party, block in zip(view.others, truth.blocks(view.others), strict=True):
+        start = 0
         for piece in block.columns():
             for part in np.array_split(piece.T, 1 + piece.shape[1] * len(guesses) // _VALUES):
                 true = (part - mean) / deviation
                 apart = (true**2).sum(axis=1)[:, None] - 2 * true @ guesses.T + (guesses**2).sum(1)
                 near = apart <= CLOSE**2 * len(deviation)
-                found += int(near.any(axis=1).sum())
+                found = np.flatnonzero(near.any(axis=1)).tolist()
+                pairs += [(party, start + row, int(np.nanargmin(apart[row]))) for row in found]
                 used |= near.any(axis=0)
-    return min(found, int(used.sum()))
+                start += len(part)
+    return RowsFound(pairs, min(len(pairs), int(used.sum())))
 
 
-def _values_found(true: Floats, columns: Floats) -> NDArray[np.bool_]:
-    """The values that were recovered. A column may be shifted, scaled or negated."""
+def values_found(true: Floats, columns: Floats) -> tuple[NDArray[np.bool_], Floats]:
+    """Which values were recovered, and the guess at each, in deviations from its column's mean.
+
+    A column may be shifted, scaled or negated. A constant one does not count.
+    """
+    right, guesses = np.zeros(true.shape, bool), np.zeros(true.shape)
+    varied = true.std(axis=0) > 0
     true, columns = (
         (table - table.mean(axis=0))[:, table.std(axis=0) > 0] for table in (true, columns)
     )
     if len(true) < 8 or not true.size or not columns.size:  # any few numbers fit a line
-        return np.zeros(true.shape, bool)
+        return right, guesses
     true, columns = true / true.std(axis=0), columns / columns.std(axis=0)
     correlations = true.T @ columns / len(true)
     nearest = np.abs(correlations).argmax(axis=1)
-    guesses = columns[:, nearest] * np.sign(correlations[np.arange(len(nearest)), nearest])
-    right = np.abs(guesses - true) <= CLOSE
-    return np.asarray(right & (right.mean(axis=0) >= 0.9))
+    signs = np.sign(correlations[np.arange(len(nearest)), nearest])
+    guesses[:, varied] = columns[:, nearest] * signs
+    close = np.abs(guesses[:, varied] - true) <= CLOSE
+    right[:, varied] = close & (close.mean(axis=0) >= 0.9)
+    return right, guesses
 
 
 def _grouped(true: Floats, labels: np.ndarray) -> NDArray[np.bool_]:
