@@ -10,6 +10,12 @@ TOO_WIDE = """() => [...document.body.querySelectorAll("*")].filter(element =>
         element.getBoundingClientRect().right > innerWidth + 1
         || (element.clientWidth && element.scrollWidth > element.clientWidth + 1))
 ).map(element => element.outerHTML.slice(0, 100))"""
+LINES_OF_EACH_WORD = """() => [...document.querySelectorAll(".loadings .name")]
+    .flatMap(cell => [...cell.childNodes].filter(node => node.data)).map(word => {
+        const range = new Range();
+        range.selectNode(word);
+        return range.getClientRects().length;
+    })"""
 
 
 def test_the_report_works_offline_and_keeps_names_as_text(page):
@@ -29,7 +35,7 @@ def test_the_report_works_offline_and_keeps_names_as_text(page):
     assert kinds == ["contribution", "vector", "norm_part", "norm"]
     assert all(PARTY in text for text in rows.all_inner_texts())
 
-    assert page.get_by_text(SCRIPT, exact=True).is_visible()
+    assert page.locator(".loadings").get_by_text(SCRIPT, exact=True).is_visible()
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 8
     assert all(widths)
@@ -45,15 +51,4 @@ def test_nothing_overflows_or_is_clipped_on_a_phone_or_a_desktop(page, ten, tmp_
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate(TOO_WIDE) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-
-
-def test_a_name_wraps_only_between_its_words(page, ten):
-    page.set_viewport_size({"width": 375, "height": 800})
-    page.set_content(report(*ten).decode())
-    lines = page.evaluate("""() => [...document.querySelectorAll(".loadings .name")]
-        .flatMap(cell => [...cell.childNodes].filter(node => node.data)).map(word => {
-            const range = new Range();
-            range.selectNode(word);
-            return range.getClientRects().length;
-        })""")
-    assert lines == [1] * 36
+        assert page.evaluate(LINES_OF_EACH_WORD) == [1] * 36

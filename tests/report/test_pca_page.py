@@ -74,6 +74,11 @@ def test_the_page_works_offline_and_keeps_labels_as_text(page, tmp_path):
 
     page.goto(one.as_uri())
     assert (legend.count(), legend.last.inner_text()) == (11, "140 more")
+    across, up = np.array(page.evaluate("[[...view.across.values], [...view.up.values]]"))
+    scores = model.transform(load("iris"))[:, 0]
+    assert np.abs(across - scores).max() < np.ptp(scores) / 40
+    for middle in set(across):  # one component is a histogram: each pile counts up from 1
+        assert sorted(up[across == middle]) == list(range(1, 1 + sum(across == middle)))
     page.select_option("#pick", "kind 99")
     assert legend.all_inner_texts() == ["kind 99 (1)", "the rest"]
     assert page.fetched == [three.as_uri(), one.as_uri()]
@@ -125,14 +130,8 @@ def test_a_noisy_page_states_its_epsilon_and_that_the_points_are_not_covered():
     assert "differential privacy" not in pca.pca_page(flowers(["a"] * 150)).decode()
 
 
-def test_one_component_is_a_histogram_whatever_the_order_of_the_rows(page, monkeypatch):
-    page.set_content(pca.pca_page(flowers(["x"] * 150)).decode())
-    across, up = np.array(page.evaluate("[[...view.across.values], [...view.up.values]]"))
+def test_the_report_draws_one_component_alike_whatever_the_order_of_the_rows(monkeypatch):
     scores = PCA(1).fit_transform(load("iris"))[:, 0]
-    assert np.abs(across - scores).max() < np.ptp(scores) / 40
-    for middle in set(across):
-        assert sorted(up[across == middle]) == list(range(1, 1 + sum(across == middle)))
-
     monkeypatch.setattr(figures, "image", lambda made: made)
     forwards, backwards = (
         figures.scores({"all": rows[:, None]}).axes[0].patches[0].get_data().values

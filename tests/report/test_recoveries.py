@@ -24,11 +24,12 @@ def test_a_feature_split_shows_the_others_columns_by_name_and_in_their_units():
     iris = load("iris")
     theirs = {"same": np.ones(150), "<b>length": iris[:, 2], "width": iris[:, 3]}
     run = quick({"alice": iris[:, :2], "bob": theirs}, BLIND | {"data.split": "features"})
-    audit = eigenveil.audit_run(run, ["alice"])
+    attack = Attack("guess", "records", lambda view: 7 - 2 * iris[:, [3, 2]])
+    audit = eigenveil.audit_run(run, ["alice"], attacks=[attack])
     (shown,) = audit.recoveries
-    assert shown.features == ["<b>length", "width"]
-    np.testing.assert_array_equal(shown.true, iris[:4, 2:])
-    np.testing.assert_allclose(shown.recovered, iris[:4, 2:], atol=1e-4)
+    assert (shown.features, shown.rows) == (["<b>length", "width"], [1, 38, 75, 112])
+    np.testing.assert_array_equal(shown.true, iris[:112:37, 2:])
+    np.testing.assert_allclose(shown.recovered, shown.true)
     assert b"<b>length" not in report(run, audit)
 
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import jinja2
 import matplotlib
-from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import NullLocator
@@ -83,10 +82,10 @@ def _environment() -> jinja2.Environment:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters["bytes"] = byte_size
-    environment.filters["breakable"] = _breakable
+    environment.filters["words"] = _words
     return environment
 
 
-def _breakable(name: str) -> Markup:
-    """A name that may wrap after an underscore or a slash, where a browser sees one long word."""
-    return Markup("<wbr>").join(re.split(r"(?<=[_/])", printable(name)))
+def _words(name: str) -> list[str]:
+    """The pieces between which a name may wrap. To a browser, `petal_length` is one word."""
+    return re.split(r"(?<=[_/])", printable(name))

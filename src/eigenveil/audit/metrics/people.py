@@ -30,7 +30,7 @@ def records(view: View, truth: Truth) -> Scale:
 
     def error(estimate: Floats | Groups) -> float:
         if by_samples:
-            return 1 - rows_found(view, truth, np.asarray(estimate, np.float64)).count / total
+            return 1 - rows_found(view, truth, np.asarray(estimate, np.float64)).recovered / total
         return 1 - int(_known(blocks, estimate).any(axis=1).sum()) / total
 
     return Scale(
@@ -52,7 +52,7 @@ def _known(blocks: Sequence[Block], estimate: Floats | Groups) -> NDArray[np.boo
 class RowsFound(NamedTuple):
     pairs: list[tuple[str, int, int]]
     """Each record that a guess is close to: its party, its row there, and the nearest guess."""
-    count: int
+    recovered: int
     """How many count as recovered. One guess does not recover two records that are alike."""
 
 

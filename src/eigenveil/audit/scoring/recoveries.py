@@ -30,17 +30,16 @@ def recovery(
 def _rows(
     view: View, truth: Truth, features: Sequence[str], finding: Finding, estimate: Floats
 ) -> Recovery:
-    by_guess: dict[int, tuple[str, int]] = {}
-    for party, row, guess in rows_found(view, truth, estimate).pairs:
-        by_guess.setdefault(guess, (party, row))
-    guesses = list(by_guess)[:_PEOPLE]
-    rows = [by_guess[guess] for guess in guesses]
-    tables = {party: truth.of(party).data(party) for party in dict(rows)}
-    true = [next(dense_blocks(slice_rows(tables[party], row, row + 1))) for party, row in rows]
+    pairs = rows_found(view, truth, estimate).pairs
+    owner = pairs[0][0]
+    by_guess = {guess: row for party, row, guess in pairs if party == owner}
+    guesses = _spread(list(by_guess))
+    rows, table = [by_guess[guess] for guess in guesses], truth.of(owner).data(owner)
+    true = [next(dense_blocks(slice_rows(table, row, row + 1))) for row in rows]
     return Recovery(
         finding,
-        owners=list(tables),
-        rows=[row + 1 for _, row in rows],
+        owners=[owner],
+        rows=[row + 1 for row in rows],
         features=list(features[:_FEATURES]),
         true=np.vstack(true)[:, :_FEATURES],
         recovered=estimate.reshape(-1, len(features))[guesses, :_FEATURES],
@@ -62,7 +61,7 @@ def _columns(
     prepared = np.hstack([each for block in truth.blocks(view.others) for each in block.columns()])
     right, guesses = values_found(prepared, estimate)
     kept = np.flatnonzero(right.any(axis=0))[:_FEATURES]
-    rows = np.flatnonzero(right[:, kept].any(axis=1))[:_PEOPLE]
+    rows = _spread(np.flatnonzero(right[:, kept].any(axis=1)).tolist())
     shown = [theirs[at] for at in kept]
     tables = {party: truth.of(party).data(party) for party in dict(shown)}
     true = np.column_stack([column(tables[party], index) for party, index in shown])
@@ -71,8 +70,13 @@ def _columns(
     return Recovery(
         finding,
         owners=list(tables),
-        rows=(rows + 1).tolist(),
+        rows=[row + 1 for row in rows],
         features=[names[place] for place in shown],
         true=true[rows],
-        recovered=mean + deviation * guesses[np.ix_(rows, kept)],
+        recovered=mean + deviation * guesses[rows][:, kept],
     )
+
+
+def _spread(people: list[int]) -> list[int]:
+    """A few from all over the table, since neighbours in a sorted file are alike."""
+    return people[:: max(1, len(people) // _PEOPLE)][:_PEOPLE]
