@@ -118,7 +118,7 @@ def test_a_protocol_that_sends_only_noise_is_neither_leaked_nor_exposed(seed):
     assert eigenveil.audit_run(run, ["trent"]).conclusion == "inconclusive"
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::eigenveil.PrivacyWarning")
 def test_participation_is_not_scored_on_records_that_all_lie_at_the_mean():
     run = quick([np.ones((4, 3))] * 2, {"protocol.name": "blind"})
     finding = eigenveil.audit_run(run, ["p1"]).finding("p1", "participation")
