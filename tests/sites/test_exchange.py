@@ -9,8 +9,7 @@ from msgspec.structs import replace
 
 import eigenveil
 from eigenveil import limits
-from eigenveil.data.alignment import own_table
-from eigenveil.data.alignment.description import Description
+from eigenveil.data.alignment.description import Description, decoded
 from eigenveil.errors import MalformedError
 from eigenveil.network import wire
 from eigenveil.network.endpoint import Endpoint
@@ -99,7 +98,7 @@ SAMPLES = [
     ),
     (
         Description(("a", "b"), True, (("A", "G"),) * 2, 3, b"id", (1,)).encoded(),
-        lambda data: own_table._decoded("bob", data),
+        lambda data: decoded("bob", data),
     ),
     (Record(Kind.LAST, 1, b"abc").encoded() * 3, lambda data: Parser().feed(data)),
 ]

@@ -10,9 +10,9 @@ from typing import Literal
 
 from eigenveil import limits
 from eigenveil.data.alignment import matching, variants
-from eigenveil.data.alignment.assembly import assemble, holding, report_dropped
+from eigenveil.data.alignment.assembly import assemble, holding
 from eigenveil.data.alignment.private import capped, make_private
-from eigenveil.data.alignment.value_checks import survey
+from eigenveil.data.alignment.value_checks import report_dropped, survey
 from eigenveil.data.dataset import Alleles, Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key, spelling
 from eigenveil.data.formats.choose import read_file
@@ -44,7 +44,7 @@ def load_parties(
     tables = {name: read(name, *source, options) for name, source in sources.items()}
     for name, spared in _wrongly_claimed(tables, options).items():
         tables[name] = read(name, *sources[name], options, spared)
-    return held_if_small(assemble(tables, options))
+    return held_if_small(assemble(tables))
 
 
 def read_party(
@@ -93,7 +93,7 @@ def load_pool(
     """One file, dealt out to p1..pN in consecutive blocks of rows or of columns."""
     _check_party_count(parties)
     source = Source(printable(str(path)), "under [pool]", read, options, private=private)
-    whole = assemble({"pool": _read(source, path)}, options)
+    whole = assemble({"pool": _read(source, path)})
     pool = whole.holdings["pool"]
     values, ids, labels = pool.values, pool.ids, pool.labels
     by_rows = options.split == "samples"
@@ -146,7 +146,7 @@ def load_new_rows(
     label = printable(str(data)) if isinstance(data, PathLike) else "X"
     table = _read(Source(label, "", read, options, only, spared=only or ()), data)
     if table.genotypes:
-        variants.fit_to(table, features, alleles)
+        table = variants.fit_to(table, features, alleles)
     elif private:  # These rows go to nobody, so only the range of the values differs.
         table.values, table.source.private = capped(table.values), True
     order = matching.column_order(table, features, named, "the fitted data")

@@ -1,13 +1,23 @@
-"""What a party tells the others about its table."""
+"""What a party tells the others about its table: enough to line it up, and no value or id.
 
-from typing import Annotated
+Nothing here is a digest of a column that its owner did not name as the id, because whoever can
+guess a column can confirm the guess against a digest. Of a private table it holds the header alone.
+"""
+
+from typing import Annotated, Literal, TypeAlias
 
 import msgspec
 
 from eigenveil import limits
 from eigenveil.data.dataset import Alleles
+from eigenveil.errors import MalformedError
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
+Key: TypeAlias = tuple[Literal["drop", "id_column", "label_column"], str]
+"""A key under `[data]`, and a column that it names."""
+LabelKind: TypeAlias = Literal["names", "numbers", "rising numbers"]
+_ONLY_IF_SET = ("row_labels", "numbered", "lacks", "empty")
+"""Most tables need none of these, and without them a seeded rehearsal keeps its transcript."""
 
 
 class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -15,9 +25,18 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     named: bool = True
     alleles: tuple[Alleles, ...] | None = None
     rows: Count = 0
-    """This and the rest are for a feature split alone."""
+    """This and the next three are for a feature split alone."""
     ids: bytes | None = None
+    """A digest of the sorted ids."""
     incomplete: tuple[Count, ...] = ()
+    """The rows that `missing = "drop"` leaves out, by their place among the sorted ids if any."""
+    row_labels: dict[str, LabelKind] = {}
+    """If there are no ids: the columns that were left out, and differ in every row as ids do."""
+    numbered: bool = False
+    """Whether the columns are labelled 0, 1, 2 and so on, in place of names."""
+    lacks: tuple[Key, ...] = ()
+    empty: tuple[Count, ...] = ()
+    """In a sample split, the columns that `missing = "mean"` must fill from the others alone."""
 
     def __post_init__(self) -> None:
         if self.alleles is not None and len(self.alleles) != len(self.names):
@@ -26,4 +45,12 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("an incomplete row is past the last")
 
     def encoded(self) -> bytes:
-        return msgspec.msgpack.encode(self)
+        fields = msgspec.structs.asdict(self).items()
+        return msgspec.msgpack.encode({k: v for k, v in fields if v or k not in _ONLY_IF_SET})
+
+
+def decoded(party: str, data: bytes) -> Description:
+    try:
+        return msgspec.msgpack.decode(data, type=Description)
+    except (msgspec.DecodeError, ValueError, RecursionError):  # their text could quote a name
+        raise MalformedError(f"{party}'s description of its table is not valid") from None

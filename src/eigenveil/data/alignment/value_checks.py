@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenveil import limits
-from eigenveil.data.table import Table, quoted
+from eigenveil.data.table import Table, counted, quoted
 from eigenveil.errors import InputError
 from eigenveil.matrix.selection import Indices, blocks
 from eigenveil.matrix.types import Chunked, Floats
@@ -104,19 +104,34 @@ def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
     return table.source.error(cause, table.place(row), f"column {quoted(name)}")
 
 
+def report_dropped(table: Table, incomplete: Indices, where: str) -> None:
+    rows = table.values.shape[0]
+    if len(incomplete) == rows:
+        raise table.source.error(
+            'every row has a missing value, so missing = "drop" leaves none. Use missing = "mean" '
+            f"under [data], or drop the emptiest columns {table.source.owner}."
+        )
+    if len(incomplete):
+        table.source.warn(
+            f"dropped {counted(len(incomplete), 'row')} of {rows:,}{where} for missing values, "
+            f"the first being {table.place(int(incomplete[0]))}."
+        )
+
+
+def no_values(label: str, name: str) -> InputError:
+    return InputError(
+        f"{label}: column {quoted(name)} has no values, so there is no mean to fill it with. "
+        f"Leave it out with drop = [{quoted(name)}] under [data]."
+    )
+
+
 def check_magnitudes(
     features: Sequence[str], largest: Floats, standardize: bool, label: str
 ) -> None:
-    """Refuse what only all parties' data together shows. `label` names the sources.
+    """Refuse data that is too small for the sums to hold. `label` names the sources.
 
     Not for private tables: their bounds set the scale, and this refusal could show one record.
     """
-    if (largest < 0).any():
-        name = quoted(features[int(largest.argmin())])
-        raise InputError(
-            f"{label}: column {name} has no values, so there is no mean to fill it with. "
-            f"Leave it out with drop = [{name}] under [data]."
-        )
     tiny = (largest > 0) & (largest < limits.SMALLEST_MAGNITUDE)
     if tiny.any() and (standardize or largest.max() < limits.SMALLEST_MAGNITUDE):
         column = int(tiny.argmax() if standardize else largest.argmax())

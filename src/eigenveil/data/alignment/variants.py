@@ -20,10 +20,17 @@ _SETTLE = 'set variants = "shared" under [data]'
 Pick = tuple[int, bool]
 """Where a variant is in a party's file, and whether the file counts the other allele."""
 _ABSENT: Pick = (-1, False)
+Picks = dict[str, Pick]
+"""Each variant that is kept, in the common order."""
 
 
-def line_up(tables: Sequence[Table], options: DataOptions) -> dict[str, Alleles]:
-    """Rearrange those of the tables that came from a .bed, and give each variant's alleles."""
+def line_up(
+    tables: Sequence[Table], options: DataOptions
+) -> tuple[dict[str, Alleles], list[Picks | None]]:
+    """Each variant's alleles, and the picks of each table that came from a .bed.
+
+    Those tables get the names that they will have once `picked`. No call is read.
+    """
     beds = [table for table in tables if table.genotypes]
     repeated = {name for table in beds for name in _repeated(table.names)}
     for table in beds:
@@ -33,16 +40,27 @@ def line_up(tables: Sequence[Table], options: DataOptions) -> dict[str, Alleles]
         ]
     if options.split == "features":
         _refuse_overlap(beds)
-        return {name: pair for bed in beds for name, pair in _common([bed], options).items()}
-    if beds and len(beds) < len(tables):
+    elif beds and len(beds) < len(tables):
         beds[0].source.warn(
             "not every party's data is a .bed file. The others' columns are taken to count the "
             "first allele of this .bim, which cannot be checked."
         )
-    return _common(beds, options) if beds else {}
+    groups = [[bed] for bed in beds] if options.split == "features" else [beds] * bool(beds)
+    found = [_common(group, options) for group in groups]
+    picks = (own for _, each in found for own in each)
+    alleles = {name: pair for kept, _ in found for name, pair in kept.items()}
+    return alleles, [next(picks) if table.genotypes else None for table in tables]
 
 
-def _common(beds: Sequence[Table], options: DataOptions) -> dict[str, Alleles]:
+def without_repeats(bed: Table) -> Table:
+    """What `variants = "shared"` leaves of a table in a feature split. It warns of nothing."""
+    alone = replace(bed, source=replace(bed.source, warnings=[]))
+    _, (picks,) = line_up([alone], bed.source.options)
+    assert picks
+    return picked(bed, picks)
+
+
+def _common(beds: Sequence[Table], options: DataOptions) -> tuple[dict[str, Alleles], list[Picks]]:
     """Keep the variants that all have, once each, with alleles that match, in the first's order."""
     places = [{name: c for c, name in enumerate(bed.names)} for bed in beds]
     pairs = [_alleles(bed) for bed in beds]
@@ -93,13 +111,13 @@ def _common(beds: Sequence[Table], options: DataOptions) -> dict[str, Alleles]:
         warnings.append(f"{label}: kept {counted(len(kept), 'variant')}, and left out {faults}.")
     if len(beds) > 1 and (doubt := _about_ambiguous(list(kept.values()))):
         warnings.append(f"{label}: {doubt}")
-    for bed, own_picks in zip(beds, zip(*picks, strict=True), strict=True):
-        _rearrange(bed, kept, own_picks)
-    return kept
+    for bed in beds:
+        bed.names = list(kept)
+    return kept, [dict(zip(kept, own, strict=True)) for own in zip(*picks, strict=True)]
 
 
-def fit_to(table: Table, features: Sequence[str], alleles: Mapping[str, Alleles] | None) -> None:
-    """Rearrange new people's genotypes as a finished run had its own."""
+def fit_to(table: Table, features: Sequence[str], alleles: Mapping[str, Alleles] | None) -> Table:
+    """New people's genotypes, arranged as a finished run had its own."""
     source, pairs = table.source, _alleles(table)
     if not alleles:
         raise source.error(
@@ -131,14 +149,14 @@ def fit_to(table: Table, features: Sequence[str], alleles: Mapping[str, Alleles]
         )
     if faults:
         source.warn(f"the run has {faults}. They count as missing, which pulls scores towards 0.")
-    _rearrange(table, wanted, picks)
+    return picked(table, dict(zip(wanted, picks, strict=True)))
 
 
-def _rearrange(table: Table, variants: Mapping[str, Alleles], picks: Sequence[Pick]) -> None:
+def picked(table: Table, picks: Picks) -> Table:
+    """The table with these variants alone, each counting the agreed allele."""
     calls = table.values
     assert isinstance(calls, Indexed)
-    assert table.genotypes
-    places, turned = (np.array(part) for part in zip(*picks, strict=True))
+    places, turned = (np.array(part) for part in zip(*picks.values(), strict=True))
 
     def read(rows: Indices, columns: Indices) -> Floats:
         piece, turn = calls.read(rows, np.maximum(places[columns], 0)), turned[columns]
@@ -146,8 +164,7 @@ def _rearrange(table: Table, variants: Mapping[str, Alleles], picks: Sequence[Pi
         piece[:, places[columns] < 0] = np.nan
         return piece
 
-    table.values, table.names = indexed((calls.shape[0], len(picks)), read), list(variants)
-    table.genotypes = replace(table.genotypes, alleles=list(variants.values()))
+    return replace(table, values=indexed((calls.shape[0], len(picks)), read), names=list(picks))
 
 
 def _match(agreed: Alleles, own: Alleles) -> tuple[Alleles, bool] | None:
