@@ -216,7 +216,7 @@ def test_the_latest_frozen_format_is_the_one_that_runs_write():
         "VECTOR": paper.VECTOR,
         "NORM": paper.NORM,
         "SMALLEST_SCALE": disguises.SMALLEST_SCALE,
-        "SMALLEST_SHARE": padding.SMALLEST_SHARE,
+        "LEAST_PADDING": padding.LEAST_PADDING,
         "MATRIX_FRACTION": arithmetic.FRACTION,
         "SUM_FRACTION": arithmetic.SUM_FRACTION,
         "BASIS_FRACTION": program._PROBE_FRACTION,

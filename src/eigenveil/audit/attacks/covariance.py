@@ -62,7 +62,9 @@ def product_span(view: View, last_round: float = math.inf) -> Floats | None:
     if not y.size:
         return None
     noise = (
-        (30 * NOISE if found[0].pad_is_exact else 1e-9) * found[0].unit ** 2 * math.sqrt(y.shape[1])
+        (30 * NOISE if found[0].padding_is_exact else 1e-9)
+        * found[0].unit ** 2
+        * math.sqrt(y.shape[1])
     )
     return span(y, noise / max(float(np.linalg.norm(y, 2)), noise), view.others_columns)
 
@@ -113,7 +115,9 @@ def _from_decoys(
         return np.zeros_like(core)
     w = np.array([vectors.unit(seen.w) for seen in decoys]).T
     observed = np.array([seen.norm / float(seen.w @ seen.w) for seen in decoys])
-    expected = np.sum(w * (core @ w + view.own_times(w)), axis=0) + first.pad + iteration.own_pad
+    expected = (
+        np.sum(w * (core @ w + view.own_times(w)), axis=0) + first.pad + iteration.own_padding
+    )
     design = np.einsum("id,jd,ij->dij", axes.T @ w, axes.T @ w, doubt).reshape(len(decoys), -1)
     left, singular, right = np.linalg.svd(design, full_matrices=False)
     damped = (

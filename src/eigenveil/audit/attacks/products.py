@@ -16,7 +16,7 @@ from eigenveil.audit.attacks.decoys import real_rounds
 from eigenveil.audit.attacks.rounds import Iteration, Round, read_rounds
 from eigenveil.audit.attacks.scales import exact_scales
 from eigenveil.audit.findings import Term
-from eigenveil.audit.views.formats import PAPER_FRACTION, SMALLEST_SHARE
+from eigenveil.audit.views.formats import LEAST_PADDING, PAPER_FRACTION
 from eigenveil.audit.views.view import View, per_view
 from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
@@ -36,7 +36,7 @@ class Products:
     """When each pair became known."""
     unit: float
     pad: float
-    pad_is_exact: bool
+    padding_is_exact: bool
 
     def until(self, last_round: float) -> tuple[Floats, Floats]:
         known = self.rounds <= last_round
@@ -78,23 +78,25 @@ def products(view: View) -> list[Products]:
         y = np.array(
             [terms[b.number][1] * (math.sqrt(a.norm) / vectors.length(a.w)) for a, b in pairs]
         ).T
-        pad, exact = _others_pad(view, iteration, x, y)
+        pad, exact = _others_padding(view, iteration, x, y)
         rounds = np.array([b.number for _, b in pairs])
         found.append(Products(x, y - pad * x, rounds, iteration.unit, pad, exact))
     return found
 
 
-def _others_pad(view: View, iteration: Iteration, x: Floats, y: Floats) -> tuple[float, bool]:
+def _others_padding(view: View, iteration: Iteration, x: Floats, y: Floats) -> tuple[float, bool]:
     """Their p², and whether it is known to rounding."""
     if not view.setting.protocol.padding:
         return 0.0, True
     if iteration.eigenvalue is not None:  # the last norm is that of the padded matrix
         last = iteration.rounds[-1]
-        return last.norm / float(last.w @ last.w) - iteration.eigenvalue - iteration.own_pad, True
+        return last.norm / float(
+            last.w @ last.w
+        ) - iteration.eigenvalue - iteration.own_padding, True
     k, lowest = view.setting.shared_side, float(rayleigh_ritz(x, y, 1e-7)[0][-1])
     if (view.others_columns or k) < k:  # O has a null space, on which only the pad acts
         return lowest, False
-    usual = (1 + SMALLEST_SHARE) / 2 * baseline.others_trace(view) / k
+    usual = (1 + LEAST_PADDING) / 2 * baseline.others_trace(view) / k
     return min(lowest, usual or lowest), False
 
 

@@ -28,7 +28,7 @@ class Iteration:
     """The rounds that found one component."""
 
     unit: float
-    own_pad: float = 0.0
+    own_padding: float = 0.0
     """The sum of the observers' squared pads."""
     eigenvalue: float | None = None
     rounds: list[Round] = field(default_factory=list)
@@ -69,7 +69,7 @@ def _add_own(view: View, party: str, iterations: list[Iteration]) -> None:
     for event in view.events(party, "secret", ("pad", "contribution")):
         if event.kind == "pad":
             if iteration := next(remaining, None):
-                iteration.own_pad += event.values**2
+                iteration.own_padding += event.values**2
         elif iteration:
             term = np.rint(np.ldexp(np.asarray(event.values) / iteration.unit, PAPER_FRACTION))
             total = iteration.own_terms.get(event.round, 0) + term.astype(np.int64)

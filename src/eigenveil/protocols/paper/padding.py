@@ -12,7 +12,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 
-SMALLEST_SHARE = 0.25
+LEAST_PADDING = 0.25
 
 
 def draw_padding(block: Block, random: Generator) -> float:
@@ -20,7 +20,7 @@ def draw_padding(block: Block, random: Generator) -> float:
 
     The p² then sum to no more than the top eigenvalue, and about double the rounds at worst.
     """
-    fraction = SMALLEST_SHARE + (1 - SMALLEST_SHARE) * float(random.uniform(1)[0])
+    fraction = LEAST_PADDING + (1 - LEAST_PADDING) * float(random.uniform(1)[0])
     return math.sqrt(fraction * block.squared_norm / block.shape[0])
 
 
