@@ -117,3 +117,12 @@ def test_messages_leak_if_they_give_more_of_each_person_than_that_column(read, v
     planted = Attack("planted", "records", lambda view: TUMOURS[:, read])
     finding = with_columns([3, 4], {}, [planted]).finding("p1", "records")
     assert (finding.verdict, finding.exposed, finding.recovered) == (verdict, True, 200)
+
+
+def test_a_constant_column_does_not_hide_a_partys_other_column():
+    table = load("survey")[:150]
+    bobs = np.column_stack([table[:, 5], np.full(150, 3)])
+    settings = {"protocol.name": "blind", "data.split": "features", "protocol.squarings": 8}
+    audit = eigenveil.audit_run(quick([table[:, :5], bobs], settings), ["p1"])
+    assert audit.finding("p1", "covariance").error < 1e-9
+    assert audit.finding("p1", "records").recovered == 150

@@ -113,15 +113,19 @@ def _cut(order: np.ndarray, cuts: np.ndarray) -> Groups:
 def _unmixed(view: View, vectors: Floats, images: Floats, size: float) -> Floats | None:
     """The others' block, as far as its columns can be told apart."""
     count, data = view.others_columns or 0, view.setting.data
+    first: Floats = images[:, :1] / np.sqrt(abs(vectors[:, 0] @ images[:, 0]) or 1)
     if count == 1:
-        return np.asarray(images[:, :1] / np.sqrt(abs(vectors[:, 0] @ images[:, 0]) or 1))
+        return first
     if count > _MOST_COLUMNS or len(images) * count > _MOST_VALUES:
         raise _out_of_reach(view, count, images.shape[1])
     shifted = images - images[0] if data.center else images
     blur = 3 * view.setting.privacy.dither * float(images.std(axis=0).max())
-    for noise in _NOISES:
-        scale = max(float(np.abs(images).max()), size**2 * float(np.abs(vectors).max()) / 16)
-        basis = lattices.hidden_columns(shifted, count, noise * scale + blur)
+    scale = max(float(np.abs(images).max()), size**2 * float(np.abs(vectors).max()) / 16)
+    # A constant column is in no mixture, so there may be fewer to find.
+    for rank, noise in itertools.product(range(count, 0, -1), _NOISES):
+        basis = lattices.hidden_columns(shifted, rank, noise * scale + blur)
+        if basis is not None and rank == 1:
+            return first
         if basis is not None:
             basis = basis - data.center * basis.mean(axis=0)
             return _true_columns(view, basis, vectors, images)
