@@ -6,11 +6,10 @@ Where a site would need another's cells to do so, it refuses or warns. `CAUTIOUS
 import random
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
-import trio
 from bed_reader import to_bed
 
 from eigenveil import limits
@@ -20,8 +19,7 @@ from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.data.pooled import dense
 from eigenveil.errors import InputError
 from eigenveil.folder.joining import joined
-from eigenveil.protocols import statistics
-from eigenveil.scenario import ProtocolOptions, Setting
+from eigenveil.running.plan import make_plan
 
 ROWS = 6
 HEADER = ReadOptions(header=True)
@@ -211,7 +209,6 @@ CAUSES = [
 CAUTIOUS = {
     "tiny_at_one": "reaches only",
     "key_in_other_capitals": CAUSES[-1],
-    "patients_in_one_order": "cannot be matched by position",
     "one_name_for_two_counts": "one holder",
 }
 """What sites refuse although the simulator, which sees both tables, can tell that all is well."""
@@ -352,16 +349,11 @@ def test_too_many_columns_together_are_refused_by_both(tmp_path, monkeypatch):
             line_up(pair.saved(tmp_path), pair.data)
 
 
-def test_too_many_rows_together_are_refused_once_they_are_counted():
-    class Sums:
-        async def integers(self, kind, part, layout):
-            return [limits.ROWS + 1]
-
-    setting = Setting(
-        parties=("a", "b"), shared_side=2, data=DataOptions(), protocol=ProtocolOptions()
-    )
+def test_too_many_rows_together_are_refused_once_the_sites_have_met():
+    plan = make_plan([np.eye(2)] * 2)
+    own = replace(plan.dataset, holdings={"p1": plan.dataset.holdings["p1"]})
     with pytest.raises(InputError, match="past the limit"):
-        trio.run(statistics.learn, np.ones((3, 2)), setting, Sums())
+        replace(plan, dataset=own, sides=(2, limits.ROWS + 1)).check(plan.scenario.parties)
 
 
 def description(folder, table, data, **more):
@@ -370,11 +362,17 @@ def description(folder, table, data, **more):
 
 
 @pytest.mark.parametrize("split", QUIRKS)
-def test_no_guess_at_a_column_can_be_tested_against_a_description(split, tmp_path):
+def test_no_guess_at_a_column_but_the_row_labels_can_be_tested_against_a_description(
+    split, tmp_path
+):
     first = {"patient": PATIENTS, "sex": list("fmfmfm"), "k": [3, 1, 4, 5, 9, 2]}
-    second = {"patient": list("zyxwvu"), "sex": list("mmmmmf"), "k": [0] * ROWS}
+    second = {"patient": PATIENTS, "sex": list("mmmmmf"), "k": [0] * ROWS}
     data = {"split": split}
-    assert description(tmp_path, first, data) == description(tmp_path, second, data)
+    told = description(tmp_path, first, data)
+    assert told == description(tmp_path, second, data)
+    assert b"ann" not in told
+    renamed = description(tmp_path, second | {"patient": list("zyxwvu")}, data)
+    assert (told == renamed) == (split == "samples")
 
 
 def test_an_empty_column_is_told_with_warning_and_never_if_private(tmp_path):

@@ -13,11 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from eigenveil import limits
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.packing import Layout
 from eigenveil.data.options import DataOptions
-from eigenveil.errors import InputError
 from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.exact import Totals, column_totals
 from eigenveil.matrix.moments import CONSTANT, binomial_deviation
@@ -73,8 +71,6 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
 
     rows, width = values.shape
     (count,) = await pooled("count", [rows], COUNTS)
-    if count > limits.ROWS:  # Real sites learn the total only here.
-        raise InputError(f"together the tables are past the limit of {limits.ROWS:,} rows")
     zeros, scale, weight = np.zeros(width), np.ones(width), np.ones(width)
     mean = remainder = zeros
     if needs_mean(setting.data):

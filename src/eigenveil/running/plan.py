@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
+from eigenveil import limits
 from eigenveil.data.dataset import Dataset
 from eigenveil.data.load import load_parties, load_pool
 from eigenveil.data.options import ReadOptions
@@ -100,6 +101,8 @@ class Plan:
         asked, features = self.scenario.protocol.components, self.feature_count(parties)
         if asked > features:
             raise InputError(f"protocol.components is {asked}, but the data has {features} columns")
+        if self.samples(parties) > limits.ROWS:
+            raise InputError(f"the parties are past the limit of {limits.ROWS:,} rows together")
         self.protocol.check(self.setting(parties), self.split_side(parties))
 
 

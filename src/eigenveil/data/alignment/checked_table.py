@@ -1,6 +1,5 @@
 """The first step of lining up: the checks that need no other party, and the description."""
 
-import hashlib
 from functools import cached_property
 
 import msgspec
@@ -62,7 +61,7 @@ class CheckedTable:
             raise no_values(source.label, table.names[empty[0]])
         digest, incomplete = None, self.survey.incomplete
         if self.positions is not None and self.sorted_rows is not None:
-            digest = hashlib.sha256(msgspec.msgpack.encode(sorted(self.positions))).digest()
+            digest = row_matching.digest(sorted(self.positions))
             incomplete = np.flatnonzero(np.isin(self.sorted_rows, incomplete))
         return msgspec.structs.replace(
             header,

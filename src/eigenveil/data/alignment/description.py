@@ -1,7 +1,7 @@
 """What a party tells the others about its table: enough to line it up, and no value or id.
 
-Nothing here is a digest of a column that its owner did not name as the id, because whoever can
-guess a column can confirm the guess against a digest. Of a private table it holds the header alone.
+Whoever can guess a whole column can confirm the guess against its digest. So there is a digest only
+of the ids, or of a column that stands in for them. Of a private table it holds the header alone.
 """
 
 from typing import Annotated, Literal, TypeAlias
@@ -15,9 +15,16 @@ from eigenveil.errors import MalformedError
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
 Key: TypeAlias = tuple[Literal["drop", "id_column", "label_column"], str]
 """A key under `[data]`, and a column that it names."""
-LabelKind: TypeAlias = Literal["names", "numbers", "rising numbers"]
 _ONLY_IF_SET = ("row_labels", "numbered", "lacks", "empty")
 """Most tables need none of these, and without them a seeded rehearsal keeps its transcript."""
+
+
+class Labels(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A column that is no feature. It has digests only if it differs in every row, as ids do."""
+
+    are_names: bool
+    in_order: bytes = b""
+    as_set: bytes = b""
 
 
 class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -30,8 +37,8 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A digest of the sorted ids."""
     incomplete: tuple[Count, ...] = ()
     """The rows that `missing = "drop"` leaves out, by their place among the sorted ids if any."""
-    row_labels: dict[str, LabelKind] = {}
-    """If there are no ids: the columns that were left out, and differ in every row as ids do."""
+    row_labels: dict[str, Labels] = {}
+    """If there are no ids: the columns that were left out."""
     numbered: bool = False
     """Whether the columns are labelled 0, 1, 2 and so on, in place of names."""
     lacks: tuple[Key, ...] = ()

@@ -52,7 +52,12 @@ class OwnTable:
             )
         if empty := [table.names[column] for column in description.empty]:
             yield f"The others will learn that this table has no value in {quoted_list(empty)}."
-        if table.source.options.split == "features" and description.ids is None:
+        if labels := [name for name, each in description.row_labels.items() if each.in_order]:
+            yield (
+                f"Rows will be matched by their position. To check that, the others get a hash of "
+                f"{quoted_list(labels)}, against which they can test a guess at the whole column."
+            )
+        elif table.source.options.split == "features" and description.ids is None:
             yield (
                 "Rows will be matched by their position, and no site can check that the parties "
                 "have them in the same order. To match them by id, set id_column under [data]."

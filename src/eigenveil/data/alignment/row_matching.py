@@ -1,12 +1,13 @@
 """Matching the rows of a feature split: by id, or else by position."""
 
+import hashlib
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import pairwise, product
 
+import msgspec
 import numpy as np
 
-from eigenveil.data.alignment.description import Description, LabelKind
+from eigenveil.data.alignment.description import Description, Labels
 from eigenveil.data.detection.column_roles import name_key, nearest
 from eigenveil.data.table import Table, counted, quoted, quoted_list
 from eigenveil.errors import InputError
@@ -42,58 +43,37 @@ def check_same_rows(
             raise table.source.error(
                 f"{counts}. {_SAME_ROWS}; with id_column under [data], they are matched by id."
             )
-        if own.ids is None:
-            name = _differing(table, first) if both else _in_doubt(own, wanted, first)
-            if name is not None:
-                raise table.source.error(
-                    f"its row labels in {quoted(name)} "
-                    + ("differ from" if both else "are not sent, and may differ from")
-                    + f" those of {first.source.label}, so the rows cannot be matched by "
-                    f"position. Set id_column = {quoted(name)} to match them by label, or "
-                    f"{table.source.drop_advice(name)}."
-                )
+        if (name := _differing(own.row_labels, wanted.row_labels)) is not None:
+            raise table.source.error(
+                f"its row labels in {quoted(name)} differ from those of {first.source.label}, so "
+                f"the rows cannot be matched by position. Set id_column = {quoted(name)} to match "
+                f"them by label, or {table.source.drop_advice(name)}."
+            )
 
 
-def row_labels(table: Table) -> dict[str, LabelKind]:
-    """The columns that were left out and could be ids, since they differ in every row."""
-    rows = table.values.shape[0]
-    return {name: _kind(cells) for name, cells in table.labels.items() if len(set(cells)) == rows}
+def digest(cells: Sequence[str]) -> bytes:
+    return hashlib.sha256(msgspec.msgpack.encode(list(cells))).digest()
 
 
-def _kind(cells: Sequence[str]) -> LabelKind:
-    if not all(map(str.isdigit, cells)):
-        return "names"
-    rising = all((len(a), a) < (len(b), b) for a, b in pairwise(cells))
-    return "rising numbers" if rising else "numbers"
+def row_labels(table: Table) -> dict[str, Labels]:
+    """The columns that were left out. One that differs in every row stands in for the ids."""
+    found = {}
+    for name, cells in table.labels.items():
+        distinct = len(set(cells)) == table.values.shape[0]
+        digests = (digest(cells), digest(sorted(cells))) if distinct else ()
+        found[name] = Labels(not all(map(str.isdigit, cells)), *digests)
+    return found
 
 
-def _differing(table: Table, first: Table) -> str | None:
+def _differing(own: Mapping[str, Labels], first: Mapping[str, Labels]) -> str | None:
     """A column of row labels which shows that the rows are not in the first party's order."""
-    by_name = {name_key(name): others for name, others in first.labels.items()}
-    by_cells = {frozenset(others) for others in first.labels.values()}
-    in_order = {tuple(others) for others in first.labels.values()}
-    for name, kind in row_labels(table).items():
-        labels, others = table.labels[name], by_name.get(name_key(name), ())
-        distinct = frozenset(labels)
+    by_name = {name_key(name): labels for name, labels in first.items()}
+    for name, labels in own.items():
+        twin = by_name.get(name_key(name))
         # Two tools may number the same rows differently, but names have to agree.
-        are_names = kind == "names" and _kind(others) == "names"
-        if (labels != others and (are_names or distinct == set(others))) or (
-            distinct in by_cells and tuple(labels) not in in_order
-        ):
-            return name
-    return None
-
-
-def _in_doubt(own: Description, wanted: Description, first: Table) -> str | None:
-    """A column that `_differing` might find, if it had the cells of both tables."""
-    # Only the first party's own site knows its columns of names in which some name repeats.
-    texts = {name_key(name) for name, cells in first.labels.items() if _kind(cells) == "names"}
-    for name, kind in own.row_labels.items():
-        if kind == "names" and name_key(name) in texts:
-            return name
-    for (name, kind), other in product(own.row_labels.items(), wanted.row_labels.values()):
-        # Names are never the same set as numbers, and one set of numbers rises in only one order.
-        if (kind == "names") == (other == "names") and {kind, other} != {"rising numbers"}:
+        rivals = [twin] if twin and twin.are_names and labels.are_names else []
+        rivals = rivals or [each for each in first.values() if each.as_set == labels.as_set]
+        if labels.in_order and rivals and all(r.in_order != labels.in_order for r in rivals):
             return name
     return None
 

@@ -1,8 +1,8 @@
 """The second step of lining up: one judgement of all the parties' descriptions.
 
 The simulator has every table at hand, and a site has only its own. Tables at hand add detail to a
-message. They also settle the two questions that no harmless description can: whether two parties'
-row labels agree, and whether two columns of one name are equal. There a site takes the safe side.
+message. They also settle the one question that no harmless description can: whether two columns of
+one name are equal. There a site takes the safe side.
 """
 
 from collections.abc import Mapping, Sequence
