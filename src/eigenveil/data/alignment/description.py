@@ -7,10 +7,14 @@ of the ids, or of a column that stands in for them. Of a private table it holds 
 from typing import Annotated, Literal, TypeAlias
 
 import msgspec
+import numpy as np
 
 from eigenveil import limits
 from eigenveil.data.dataset import Alleles
+from eigenveil.data.options import DataOptions, ReadOptions
+from eigenveil.data.table import Genotypes, Source, Table, quoted
 from eigenveil.errors import MalformedError
+from eigenveil.matrix.selection import indexed
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
 Key: TypeAlias = tuple[Literal["drop", "id_column", "label_column"], str]
@@ -54,6 +58,15 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def encoded(self) -> bytes:
         fields = msgspec.structs.asdict(self).items()
         return msgspec.msgpack.encode({k: v for k, v in fields if v or k not in _ONLY_IF_SET})
+
+
+def outline(party: str, description: Description, options: DataOptions) -> Table:
+    """A table with the columns of one that is not at hand, and no rows."""
+    label, names, alleles = f"party {quoted(party)}", list(description.names), description.alleles
+    values = indexed((0, len(names)), lambda rows, columns: np.zeros((len(rows), len(columns))))
+    source = Source(label, f"for {label}", ReadOptions(), options, numbered=description.numbered)
+    genotypes = None if alleles is None else Genotypes(list(alleles), {})
+    return Table(source, values, names, description.named, names, genotypes=genotypes)
 
 
 def decoded(party: str, data: bytes) -> Description:

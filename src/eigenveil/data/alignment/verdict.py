@@ -13,15 +13,15 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.data.alignment import matching, row_matching, variants
 from eigenveil.data.alignment.checked_table import CheckedTable
-from eigenveil.data.alignment.description import Description
+from eigenveil.data.alignment.description import Description, outline
 from eigenveil.data.alignment.joined_names import joined_names, refuse_shared_columns
 from eigenveil.data.alignment.value_checks import no_values
 from eigenveil.data.dataset import Alleles
 from eigenveil.data.detection.column_roles import nearest
-from eigenveil.data.options import DataOptions, ReadOptions
-from eigenveil.data.table import Genotypes, Source, Table, quoted
+from eigenveil.data.options import DataOptions
+from eigenveil.data.table import Source, Table, quoted
 from eigenveil.errors import InputError
-from eigenveil.matrix.selection import Indices, indexed
+from eigenveil.matrix.selection import Indices
 from eigenveil.text import listed
 
 
@@ -51,7 +51,7 @@ def judge(descriptions: Mapping[str, Description], at_hand: Mapping[str, Checked
     """Say how the tables fit together, or refuse them. At least one is `at_hand`."""
     options = next(iter(at_hand.values())).table.source.options
     tables = {
-        party: replace(at_hand[party].table) if party in at_hand else _outline(party, each, options)
+        party: replace(at_hand[party].table) if party in at_hand else outline(party, each, options)
         for party, each in descriptions.items()
     }
     ordered, described = list(tables.values()), list(descriptions.values())
@@ -81,15 +81,6 @@ def past_the_limits(label: str) -> InputError:
         f"{label}: together they are past the limit of {limits.ROWS:,} rows or "
         f"{limits.COLUMNS:,} columns."
     )
-
-
-def _outline(party: str, description: Description, options: DataOptions) -> Table:
-    """A table with the columns of one that is not at hand, and no rows."""
-    label, names, alleles = f"party {quoted(party)}", list(description.names), description.alleles
-    values = indexed((0, len(names)), lambda rows, columns: np.zeros((len(rows), len(columns))))
-    source = Source(label, f"for {label}", ReadOptions(), options, numbered=description.numbered)
-    genotypes = None if alleles is None else Genotypes(list(alleles), {})
-    return Table(source, values, names, description.named, names, genotypes=genotypes)
 
 
 def _check_keys(
