@@ -1,4 +1,7 @@
-"""The examples in the README and the manual work as typed."""
+"""The examples in the README, the reference and the design work as typed, in a checkout.
+
+test_guide.py has the guide's.
+"""
 
 import inspect
 import re
@@ -18,7 +21,7 @@ from eigenveil.sweep.grid import load_sweep
 from eigenveil.sweep.measure import COLUMNS, LAST_COLUMNS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-QUICK_SHARE = {"claims": 2, "extending": 4, "game": 0, "sweeps": 1, "tutorial": 3}
+QUICK_SHARE = {"claims": 2, "extending": 4, "game": 0, "sweeps": 1}
 """How many of a slow page's commands always run. Its sweeps then have a single seed."""
 
 
@@ -34,9 +37,8 @@ def commands(page):
 
 
 def pages_with(examples):
-    return pytest.mark.parametrize(
-        "page", list(filter(examples, PAGES)), ids=lambda page: page.stem
-    )
+    pages = [page for page in PAGES if page.parent.name != "guide" and examples(page)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
 @pytest.fixture(autouse=True)
@@ -113,11 +115,19 @@ def test_the_sweep_example_loads():
     assert len(load_sweep(path)) == 9
 
 
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert not [
+        page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(
-            r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):
+            target = target or page.name
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
                 headings = re.findall(
