@@ -46,6 +46,17 @@ def own_table(plan: Plan, name: str, data: Path) -> OwnTable:
     return own
 
 
+async def try_route(
+    study: StudyFile,
+    key: Key,
+    address: tuple[str, int],
+    proxy: str | None,
+    say: Callable[[str], None],
+) -> None:
+    """Reach a serving Trent and compare studies, without joining. Raises the cause of a failure."""
+    raise InputError("this version cannot try the way to Trent")
+
+
 @dataclass
 class SiteRun:
     """`table` is None for Trent. `say` hears whom the site is waiting for."""
@@ -57,6 +68,12 @@ class SiteRun:
     out: Path
     force: bool
     say: Callable[[str], None]
+    on_event: Callable[[str, str, str], None] = lambda event, peer, reason: None
+    """Hears what befalls a link. It may be called from another thread, before there is a folder."""
+    on_start: Callable[[Run], None] = lambda run: None
+    """Called once all have met and the folder exists, before the first message. It may refuse."""
+    keeps_more: bool = False
+    """Whether this site keeps full transcripts although the study says digest."""
 
     def __post_init__(self) -> None:
         self.name, scenario = self.study.owner(self.key), self.study.scenario
@@ -71,8 +88,12 @@ class SiteRun:
         address: tuple[str, int],
         wait: float | None,
         watchers: Watchers,
+        *,
+        proxy: str | None = None,
     ) -> Run:
         """Raises if the sites never meet. After that, a failure is in the result."""
+        if proxy:
+            raise InputError("this version cannot dial through a proxy")
         study, serving = self.study, self.name == TRENT
         timeout = study.scenario.network.timeout_s
         contact = Contact(
@@ -94,6 +115,7 @@ class SiteRun:
             self.say("all sites are here")
             sockets.abort = Abort("it was interrupted, or cannot write its folder")
             with folders.opened(self.plan, self.out, force=self.force) as run:
+                self.on_start(run)
                 await self._take_part(run, sockets, watchers)
             return run
 
