@@ -109,4 +109,6 @@ def test_the_ladder(cli):
 def test_the_experiments(cli):
     ended, _ = follow(cli, "experiments")
     assert conclusions(ended) == ["LEAKED"]
+    (game,) = (done.out for words, done in ended if words[0] == "game")
+    assert "cannot judge" not in " ".join(game.split())
     assert Path("runs/epsilon/plots.html").exists()
