@@ -1,5 +1,7 @@
 """Genotypes with population structure, as PLINK files."""
 
+import os
+import re
 import subprocess
 import time
 from contextlib import ExitStack
@@ -75,7 +77,28 @@ def write_here(samples: int, variants: int) -> None:
 
 def plink() -> dict:
     """In the clear, on the pooled file."""
+    blas = _plinks_blas()
     began = time.perf_counter()
     command = ["plink2", "--bfile", "pooled", "--pca", "10", "meanimpute"]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return {"seconds": time.perf_counter() - began, "peak MB": None}
+    return {"seconds": time.perf_counter() - began, "peak MB": None, "BLAS": blas}
+
+
+def _plinks_blas() -> str:
+    """Ask the dynamic loader. On the reference BLAS, plink2 is ten times slower than it need be."""
+    trace = subprocess.run(
+        ["plink2", "--version"],
+        env=os.environ | {"LD_DEBUG": "libs"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    loaded = re.findall(r"calling init: (\S*(?:blas|lapack|mkl)\S*)", trace)
+    paths = [str(Path(each).resolve()) for each in loaded]
+    tuned = [re.search("openblas|mkl|blis|atlas", path) for path in paths]
+    if not all(tuned):
+        raise SystemExit(
+            f"plink2 loads {paths[tuned.index(None)]}, which is not a tuned library, so the "
+            "comparison would flatter eigenveil. On Debian, install libopenblas0-pthread."
+        )
+    return ", ".join(sorted({each[0] for each in tuned})) or "not found out"

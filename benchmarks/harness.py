@@ -82,8 +82,12 @@ def compare(name: str, comparison: Comparison, repeats: int) -> None:
         if index:
             line += f"  {_spread([run[index]['seconds'] / run[0]['seconds'] for run in runs], 'x')}"
         others = (key for key in own[0] if key != "seconds" and own[0][key] is not None)
-        figures = (f"{key} {statistics.median(each[key] for each in own):.3g}" for key in others)
+        figures = (f"{key} {_typical([each[key] for each in own])}" for key in others)
         print(f"{line}  [{', '.join(figures)}]", flush=True)
+
+
+def _typical(values: list) -> str:
+    return values[0] if isinstance(values[0], str) else f"{statistics.median(values):.3g}"
 
 
 def _spread(values: list[float], unit: str) -> str:
