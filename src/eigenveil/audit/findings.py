@@ -283,13 +283,16 @@ class Audit:
         marks = ("leaked", "exposed", "unchecked")
         grave = [each for mark in marks for each in self.findings if each.mark == mark]
         rows = [(people(f.observer), f.secret, f.mark, f.reach) for f in grave[:_NOTEBOOK_ROWS]]
-        observers = dict.fromkeys(" + ".join(each.observer) for each in self.findings)
+        observers = dict.fromkeys(
+            " + ".join(people([name]) for name in each.observer) for each in self.findings
+        )
         return notebook_html(
             f"Audit: {self.conclusion.replace('_', ' ')}",
             self.sentence,
             Table(("observer", "secret", "finding", "how well"), rows),
             f"It attacked the views of {listed(observers)}. {len(grave)} of its "
-            f"{len(self.findings)} findings are leaked, exposed or unchecked. to_frame() has all.",
+            f"{len(self.findings)} findings are leaked, exposed or unchecked. "
+            "Call to_frame() for a table of every finding.",
             Bullets("What this audit may have missed", self.further_doubts),
             Bullets(*self.claims),
             Bullets("Warnings", [each for each in self.warnings if each not in self.doubts]),

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 COMPONENTS = 10
 """The most that are shown."""
 _LOADINGS = 3
+_NO_GUARANTEE = (
+    "The result itself can give away a party's covariance, who took part, and whole records. "
+    "Dither only hinders that. An audit shows what this run gave away."
+)
 
 
 def headline(result: "Result") -> str:
@@ -73,7 +77,7 @@ def privacy_block(statement: "Statement | None") -> Block:
             *statement.leaks,
             *statement.warnings,
             *statement.who_learns_what(),
-            *statement.guarantee,
+            *(statement.guarantee or [_NO_GUARANTEE]),
             *statement.trusts,
         ],
     )

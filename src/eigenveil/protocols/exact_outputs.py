@@ -29,7 +29,7 @@ def statement(scenario: Scenario) -> Statement:
         "the count of values in each column": by_samples and data.missing == "mean",
         "the pooled mean": by_samples and needs_mean(data),
         "the pooled scale": by_samples and data.standardize,
-        "the magnitude bound": True,
+        "the magnitude bound (the data's rough size)": True,
         "the convergence verdict": True,
     }
     trent = {
