@@ -130,3 +130,31 @@ def test_nothing_outside_the_protocols_and_the_attacks_asks_which_is_running():
     found = [path for path in files if asking.search(path.read_text("utf-8"))]
     assert [path for path in found if not any(map(path.is_relative_to, own))] == []
     assert found
+
+
+@pytest.mark.parametrize(
+    ("setting", "warned", "stated"),
+    [
+        ({"protocol.encryption": "none"}, "Trent saw the numbers", "since encryption is off"),
+        ({"network.on_dropout": "continue"}, "that party's part", "that party's part"),
+    ],
+)
+def test_a_setting_that_weakens_any_protocol_is_warned_of_and_stated(setting, warned, stated):
+    tables = list(np.random.default_rng(0).normal(size=(3, 20, 3)))
+    blind = {"protocol.name": "blind", "protocol.arbitrator_learns": "nothing"}
+    assert stated not in str(eigenveil.run_blocking(tables, blind).manifest.statement)
+    with pytest.warns(eigenveil.PrivacyWarning, match=warned):
+        run = eigenveil.run_blocking(tables, blind | setting)
+    assert stated in str(run.manifest.statement)
+
+
+@pytest.mark.parametrize("detect", [True, False])
+def test_noisy_says_that_epsilon_does_not_cover_a_guessed_layout(detect, tmp_path, recwarn):
+    files = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for file in files:
+        file.write_text("x,y\n0.1,0.5\n0.7,0.2\n0.4,0.9\n")
+    noisy = {"protocol.name": "noisy", "privacy.epsilon": 1, "privacy.bounds": [0, 1]}
+    run = eigenveil.run_blocking(files, noisy | {"data.detect": detect})
+    warned = [each for each in recwarn if each.category is eigenveil.PrivacyWarning]
+    assert ["epsilon does not cover" in str(each.message) for each in warned] == [True] * 2 * detect
+    assert ("data.detect" in " ".join(run.manifest.statement.guarantee)) == detect

@@ -389,3 +389,18 @@ def test_an_owner_hears_of_a_numeric_id_and_of_unchecked_rows_beforehand(tmp_pat
     doubts = " ".join(own_tables(pair.saved(tmp_path), {"split": "features"})["alice"].doubts)
     assert "'patient_id' looks like a row label" in doubts
     assert "matched by their position" in doubts
+
+
+def test_the_length_of_a_description_does_not_count_the_incomplete_rows(tmp_path):
+    data = {"split": "features", "missing": "drop"}
+    tables = ({"a": ["NA"] * gaps + [1.5] * (300 - gaps), "b": [2.5] * 300} for gaps in (0, 1, 200))
+    told = [description(tmp_path, table, data) for table in tables]
+    assert len(set(told)) == 3
+    assert len(set(map(len, told))) == 1
+
+
+def test_an_owner_hears_which_unused_names_the_others_will_learn(tmp_path):
+    pair = Pair({"status": ["pos", "neg", "neg"], "a": [1, 2, 4]}, {"b": [1, 2, 5]})
+    own = own_tables(pair.saved(tmp_path), {"split": "features"})["alice"]
+    assert b"status" in own.description.encoded()
+    assert "the names of the unused columns 'status'" in " ".join(own.doubts)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eigenveil import limits
+from eigenveil.data.alignment.private import GUESSED
 from eigenveil.errors import PrivacyWarning
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import Scenario
@@ -12,11 +13,15 @@ from eigenveil.text import byte_size
 
 _LARGE_FOLDER = 500e6
 _BYTES_A_SCORE = 20
+_IN_THE_CLEAR = "Encryption was off: Trent saw the numbers that the parties summed."
 
 
 def cautions(plan: Plan) -> Iterator[UserWarning]:
     statement = plan.statement
     yield from map(PrivacyWarning, (*statement.leaks, *statement.warnings, *plan.owner_warnings))
+    yield from (PrivacyWarning(each) for each in plan.dataset.warnings if each.endswith(GUESSED))
+    if plan.scenario.protocol.encryption == "none":
+        yield PrivacyWarning(_IN_THE_CLEAR)
     yield from map(UserWarning, plan.ignored)
 
 
@@ -32,7 +37,7 @@ def security_warnings(scenario: Scenario) -> Iterator[str]:
     if options.encryption == "simulated":
         yield "Encryption was simulated: the numbers and byte counts are Paillier's, the times not."
     elif options.encryption == "none":
-        yield "Encryption was off: Trent saw the numbers that the parties summed."
+        yield _IN_THE_CLEAR
     elif options.encryption == "paillier" and options.key_bits < limits.SECURE_KEY_BITS:
         yield f"The key has only {options.key_bits} bits, which is not secure."
 

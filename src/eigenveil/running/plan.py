@@ -24,6 +24,12 @@ from eigenveil.text import folded, from_system, system_path
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
+_EVERY_PART = "each party's part of the sums, since encryption is off"
+_RESTART = (
+    "A restart after a dropout repeats each sum without the party that left. Whoever read a sum "
+    "both times has that party's part, such as its mean."
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -43,7 +49,15 @@ class Plan:
 
     @cached_property
     def statement(self) -> Statement:
-        return self.protocol.statement(self.scenario)
+        """The protocol's own, and what two settings add to that of any protocol."""
+        said = self.protocol.statement(self.scenario)
+        in_the_clear = self.scenario.protocol.encryption == "none"
+        restarts = self.scenario.network.on_dropout == "continue"
+        return msgspec.structs.replace(
+            said,
+            trent_learns=(*said.trent_learns, *[_EVERY_PART] * in_the_clear),
+            warnings=(*said.warnings, *[_RESTART] * restarts),
+        )
 
     @cached_property
     def owner_warnings(self) -> tuple[str, ...]:

@@ -59,15 +59,15 @@ class CheckedTable:
             return msgspec.structs.replace(header, empty=tuple(empty))
         if empty:
             raise no_values(source.label, table.names[empty[0]])
-        digest, incomplete = None, self.survey.incomplete
+        digest, rows = None, np.arange(table.values.shape[0])
         if self.positions is not None and self.sorted_rows is not None:
-            digest = row_matching.digest(sorted(self.positions))
-            incomplete = np.flatnonzero(np.isin(self.sorted_rows, incomplete))
+            digest, rows = row_matching.digest(sorted(self.positions)), self.sorted_rows
+        incomplete = np.packbits(np.isin(rows, self.survey.incomplete)).tobytes()
         return msgspec.structs.replace(
             header,
-            rows=table.values.shape[0],
+            rows=len(rows),
             ids=digest,
-            incomplete=tuple(incomplete.tolist()),
+            incomplete=incomplete * (source.options.missing == "drop"),
             row_labels={} if digest else row_matching.row_labels(table),
         )
 

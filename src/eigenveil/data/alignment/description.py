@@ -14,7 +14,7 @@ from eigenveil.data.dataset import Alleles
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.data.table import Genotypes, Source, Table, quoted
 from eigenveil.errors import MalformedError
-from eigenveil.matrix.selection import indexed
+from eigenveil.matrix.selection import Indices, indexed
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
 Key: TypeAlias = tuple[Literal["drop", "id_column", "label_column"], str]
@@ -39,8 +39,9 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """This and the next three are for a feature split alone."""
     ids: bytes | None = None
     """A digest of the sorted ids."""
-    incomplete: tuple[Count, ...] = ()
-    """The rows that `missing = "drop"` leaves out, by their place among the sorted ids if any."""
+    incomplete: bytes = b""
+    """Under `missing = "drop"`, a bit for each row, in the order of the sorted ids if any. It is
+    set if the row is left out. A list would tell Trent their number, by its length."""
     row_labels: dict[str, Labels] = {}
     """If there are no ids: the columns that were left out."""
     numbered: bool = False
@@ -52,8 +53,12 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if self.alleles is not None and len(self.alleles) != len(self.names):
             raise ValueError("the alleles do not match the variants")
-        if max(self.incomplete, default=-1) >= self.rows:
-            raise ValueError("an incomplete row is past the last")
+        if self.incomplete and len(self.incomplete) != (self.rows + 7) // 8:
+            raise ValueError("the incomplete rows do not match the rows")
+
+    @property
+    def incomplete_rows(self) -> Indices:
+        return np.flatnonzero(np.unpackbits(np.frombuffer(self.incomplete, np.uint8))[: self.rows])
 
     def encoded(self) -> bytes:
         fields = msgspec.structs.asdict(self).items()

@@ -52,6 +52,11 @@ class OwnTable:
             )
         if empty := [table.names[column] for column in description.empty]:
             yield f"The others will learn that this table has no value in {quoted_list(empty)}."
+        if unused := list(description.row_labels):
+            yield (
+                f"The others will learn the names of the unused columns {quoted_list(unused)}, and "
+                "whether each holds text. Put a column in drop to keep its name here."
+            )
         if labels := [name for name, each in description.row_labels.items() if each.in_order]:
             yield (
                 f"Rows will be matched by their position. To check that, the others get a hash of "

@@ -9,6 +9,11 @@ from eigenveil.data.table import UNKNOWN, Table, counted, quoted_list
 from eigenveil.matrix.types import Chunked, Floats, Matrix
 
 _LIMIT = limits.LARGEST_MAGNITUDE
+GUESSED = (
+    "its cells were used to guess which rows and columns count, and how numbers are written. One "
+    "record can change such a guess, and epsilon does not cover that. Set data.detect = false, so "
+    "that nothing is guessed."
+)
 
 
 def make_private(table: Table) -> None:
@@ -18,11 +23,7 @@ def make_private(table: Table) -> None:
     else:
         table.values = capped(table.values)
     if table.source.guessed:
-        table.source.warn(
-            "its cells were used to guess which rows and columns count, and how numbers are "
-            "written. One record can change such a guess, and epsilon does not cover that. Set "
-            "data.detect = false, so that nothing is guessed."
-        )
+        table.source.warn(GUESSED)
 
 
 def capped(values: Matrix) -> Matrix:

@@ -118,7 +118,7 @@ def _check_filled(
 
 def _dropped(descriptions: Sequence[Description]) -> Indices:
     """A row that one party of a feature split drops, all drop."""
-    gaps = np.array([row for each in descriptions for row in each.incomplete], np.intp)
+    gaps = np.concatenate([each.incomplete_rows for each in descriptions])
     if len(dropped := np.unique(gaps)) == descriptions[0].rows:
         raise InputError(
             'Every row lacks a value at some party, so missing = "drop" leaves none. '

@@ -47,7 +47,9 @@ def statement(scenario: Scenario) -> Statement:
             "runs that fail.",
             "The guarantee covers components.csv, and result.json apart from its measured times. "
             "It does not cover a party's own scores and transcript, or a plot or an audit made "
-            "from them.",
+            "from them."
+            + " Nor does it cover what data.detect guesses from a table's cells."
+            * scenario.data.detect,
         ),
         warnings=tuple(_weaknesses(scenario)),
         approximate=True,
