@@ -10,12 +10,12 @@ import distributed
 import pytest
 
 from eigenveil import InputError
+from eigenveil.network.version import source_digest
 from eigenveil.sweep import measure
 from eigenveil.sweep.cluster import Workforce
 from eigenveil.sweep.driver import run_sweep
 from eigenveil.sweep.grid import load_sweep
 from eigenveil.sweep.remote import check_cluster
-from eigenveil.sweep.version import source_digest
 
 
 @pytest.fixture(autouse=True)

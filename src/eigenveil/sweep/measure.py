@@ -18,11 +18,13 @@ from eigenveil.errors import EigenveilError
 from eigenveil.folder.records import Result
 from eigenveil.folder.run import Run
 from eigenveil.matrix import vectors
+from eigenveil.network.version import (
+    VERSION as VERSION,  # read together with the code that it names
+)
 from eigenveil.running.blocking import block_on
 from eigenveil.running.plan import Plan
 from eigenveil.simulation.simulate import simulate
 from eigenveil.sweep.scratch import scratch_folder
-from eigenveil.sweep.version import VERSION as VERSION  # read together with the code that it names
 
 _COSTS = ("messages", "bytes", "network_seconds", "seconds", "iteration_seconds", "compute_seconds")
 COLUMNS = ("status", "reason", "encryption", "error", "rounds", *_COSTS)

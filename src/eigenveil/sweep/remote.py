@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from eigenveil.errors import InputError
+from eigenveil.network.version import VERSION
 from eigenveil.running.plan import Plan
-from eigenveil.sweep.version import VERSION
 from eigenveil.text import listed
 
 Answer = tuple[str | None, Any]
