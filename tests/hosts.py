@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import queue
 import secrets
+import shutil
 import socket
 import sys
 import threading
@@ -84,6 +85,14 @@ class Study:
         self.running[name] = _processes.Process(target=_site, args=arguments, daemon=True)
         self.running[name].start()
 
+    def twin(self, name):
+        """The name of another folder with the same key, study and data."""
+        (folder := self.root / f"{name}_twin").mkdir()
+        for file in ("key", "study.toml"):
+            shutil.copy(self.root / name / file, folder)
+        self.data[folder.name] = self.data[name]
+        return folder.name
+
     def said(self, name):
         path = self.root / name / "stderr"
         return path.read_text("utf-8") if path.exists() else ""
@@ -129,10 +138,30 @@ class Study:
         return eigenveil.run_blocking(self.root / "trent" / "study.toml", files | (settings or {}))
 
 
+class _Held(NamedTuple):
+    how: str
+    far: socket.socket
+    greeting: bytes
+
+
+_GREETED = 4
+"""A dialler's certificate, its proof, the end of its handshake, and its greeting."""
+
+
+def _sealed_records(data):
+    """How many whole encrypted TLS records these bytes hold."""
+    count = start = 0
+    while (stop := start + 5 + int.from_bytes(data[start + 3 : start + 5])) <= len(data):
+        count, start = count + (data[start] == 23), stop
+    return count
+
+
 class Relay:
     """Forwards to a port. `events` has (bytes so far, what to do) in order.
 
     "cut" closes the connection at that byte, "stall" silences it for good, and a function runs.
+    "late" and "crossed" cut it too, and keep back the greeting of the next dial until the dialler
+    has given that up. Trent gets it well after the greeting of the dial after, or together with it.
     """
 
     def __init__(self, port, events=(), latency=0.0, keep=False):
@@ -141,6 +170,7 @@ class Relay:
         self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
         self.count, self.seen, self._keep = 0, bytearray(), keep
         self._lock, self._sockets = threading.Lock(), [self._server]
+        self._to_hold, self._held, self.dials, self.released = [], [], 0, 0
 
     def __enter__(self):
         _in_thread(self._accept)
@@ -161,17 +191,47 @@ class Relay:
                     near.close()
                     continue
                 self._sockets += [near, far]
-                stalled = threading.Event()
+                self.dials += 1
+                if self._to_hold:
+                    _in_thread(self._hold, near, far, self._to_hold.pop())
+                    continue
+                stalled, held, self._held = threading.Event(), self._held, []
                 for source, target in ((near, far), (far, near)):
                     target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     waiting = queue.SimpleQueue()
-                    _in_thread(self._read, source, waiting, stalled)
+                    due = [each for each in held if (each.how == "crossed") == (source is near)]
+                    _in_thread(self._read, source, waiting, stalled, due)
                     _in_thread(self._write, source, target, waiting)
 
-    def _read(self, source, waiting, stalled):
+    def _hold(self, near, far, how):
+        def answer():
+            with suppress(OSError):
+                while data := far.recv(2**18):
+                    near.sendall(data)
+
+        _in_thread(answer)
+        with suppress(OSError):
+            far.sendall(near.recv(2**18))  # TLS's own first message
+            greeting = b""
+            while _sealed_records(greeting) < _GREETED and (data := near.recv(2**18)):
+                greeting += data
+            self._held.append(_Held(how, far, greeting))
+        _shut(near)
+
+    def _release(self, due, passed):
+        while due and _sealed_records(passed) >= _GREETED + 5 * (due[0].how == "late"):
+            held = due.pop()
+            with suppress(OSError):
+                held.far.sendall(held.greeting)
+                self.released += 1
+
+    def _read(self, source, waiting, stalled, due):
+        passed = b""
         with suppress(OSError):
             while (data := source.recv(2**18)) and not stalled.is_set():
                 event = None
+                if due:
+                    self._release(due, passed := passed + data)
                 with self._lock:
                     if self.events and self.count + len(data) > self.events[0][0]:
                         at, event = self.events.pop(0)
@@ -183,7 +243,8 @@ class Relay:
                     event()
                 elif event == "stall":
                     stalled.set()
-                elif event == "cut":
+                elif event:
+                    self._to_hold += [event] * (event != "cut")
                     waiting.put((0, "cut"))
                     return
         waiting.put((0, "stall" if stalled.is_set() else "end"))

@@ -23,15 +23,27 @@ def assert_right(made, table, name):
 )
 def test_a_schedule_ends_in_the_right_answer_or_a_named_error(study, table, seed):
     made, random = study(network={"timeout_s": 3}), np.random.default_rng(seed)
-    victim = ["alice", "bob", "trent"][random.integers(3)]
+    victim, doubled = ["alice", "bob", "trent"][random.integers(3)], made.parties[seed // 4 % 2]
+    twin = made.twin(doubled)
+
+    def second_process():
+        made.start(twin, "--wait", 6)
+        made.wait_until_said("trent", "process")
+
     events = ["cut"] * random.integers(1, 8)
-    events += [[], ["stall"], [], [lambda: made.running[victim].kill()]][seed % 4]
+    events += [[], ["stall"], [second_process], [lambda: made.running[victim].kill()]][seed % 4]
+    events += ["late", "crossed"] * random.integers(1, 3) * (seed % 4 > 0)
     places = random.integers(TRAFFIC, size=len(events))
     with Relay(made.port, sorted(zip(places, events, strict=True), key=lambda e: e[0])) as relay:
         made.start_all("--wait", 6, relay=relay)
+        made.finish("trent")
         ended = made.finish()
     killed = ended.pop(victim) if seed % 4 == 3 else None
-    assert killed or not relay.events
+    replaced = twin in ended and not ended[twin].status  # it came before the run began
+    assert killed or replaced or not relay.events
+    if seed % 4 == 2:
+        loser = ended.pop(doubled if replaced else twin)
+        assert (loser.status, "turned this site away" in loser.err) == (2 if replaced else 4, True)
     for name, each in ended.items():
         if each.status:
             assert killed, ended
@@ -39,6 +51,14 @@ def test_a_schedule_ends_in_the_right_answer_or_a_named_error(study, table, seed
             assert victim in each.err.lower().partition("error:")[2], ended
         elif name != "trent":
             assert_right(made, table, name)
+
+
+def test_the_greeting_of_an_abandoned_dial_is_ignored(study, table):
+    made = study()
+    with Relay(made.port, [(30_000, "late")]) as relay:
+        made.run(relay=relay)
+    assert (relay.released, relay.dials) == (1, 4)  # no fifth, so the good link was never dropped
+    assert_right(made, table, "alice")
 
 
 def test_long_computation_is_not_silence(study, table):

@@ -31,9 +31,15 @@ def new_key_file() -> bytes:
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .sign(key, None)
     )
+    public, secret = as_pem(key, certificate.public_bytes(_DER))
+    return secret + public
+
+
+def as_pem(key: Ed25519PrivateKey, certificate: bytes) -> tuple[bytes, bytes]:
+    """The certificate, and then the secret key."""
     plain = serialization.NoEncryption()
     secret = key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, plain)
-    return secret + certificate.public_bytes(_PEM)
+    return x509.load_der_x509_certificate(certificate).public_bytes(_PEM), secret
 
 
 def read_key_file(data: bytes) -> tuple[Ed25519PrivateKey, bytes] | None:

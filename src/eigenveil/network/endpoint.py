@@ -15,7 +15,6 @@ from eigenveil.network import wire
 from eigenveil.network.faults import Faults
 from eigenveil.network.meter import Meter
 from eigenveil.network.transport import LinkError, Transport
-from eigenveil.network.worker import in_thread
 from eigenveil.transcript.recorder import Recorder
 
 M = TypeVar("M", bound=msgspec.Struct)
@@ -148,13 +147,13 @@ class Endpoint:
         return ProtocolError(reason, peer, self.round)
 
     async def compute(self, work: Callable[[], T]) -> T:
-        """Run `work` in a worker thread while the others go on. It takes no simulated time."""
+        """Run `work` while the others go on. It takes no simulated time."""
 
         def timed() -> tuple[T, float]:
             began = time.thread_time()
             return work(), time.thread_time() - began
 
-        result, seconds = await self._idle(in_thread(timed))
+        result, seconds = await self._idle(self._transport.compute(timed))
         self._station.meter.compute_seconds += seconds
         return result
 
@@ -190,7 +189,7 @@ class Endpoint:
     def _silence(self, peer: str, what: str, cause: LinkError) -> SilenceError:
         when = f"in round {self.round}{self._transport.moment()}"
         why = f": {cause}" if str(cause) else ""
-        error = SilenceError(f"{self.name} {what} {when}{why}", peer, self.round)
+        error = SilenceError(f"{self.name} {what} {when}{why}", cause.peer or peer, self.round)
         error.cause = cause
         return error
 

@@ -1,15 +1,23 @@
 """The seam under an endpoint: what carries its frames. `star` and `sockets` are its two sides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
+
+from eigenveil.network.worker import in_thread
+
+T = TypeVar("T")
 
 
 class LinkError(Exception):
     """A frame could not be sent or did not come. The message completes a sentence about that."""
 
-    def __init__(self, cause: str, *, mistake: bool = False) -> None:
+    def __init__(self, cause: str, *, mistake: bool = False, peer: str = "") -> None:
         super().__init__(cause)
         self.mistake = mistake
         """Whether a wrong key, file or setting caused it, and not a peer or link that failed."""
+        self.peer = peer
+        """Who is at fault, where that may not be the peer that was waited for."""
 
 
 class Transport(ABC):
@@ -32,3 +40,7 @@ class Transport(ABC):
     @abstractmethod
     def moment(self) -> str:
         """The present time, as an error should give it after the number of the round."""
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Do slow work without holding up the other actors."""
+        return await in_thread(work)

@@ -1,7 +1,9 @@
-"""A site's key file, which is for its owner alone."""
+"""A site's key file, which is for its owner, and at most for its group to read."""
 
 import os
+import ssl
 import stat
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +20,21 @@ class Key:
     path: Path
     secret: Ed25519PrivateKey = field(repr=False)
     certificate: bytes
+    shared: bool = False
+    """Whether the file's group can read it, as it can when a container mounts a secret."""
+
+    def show(self, context: ssl.SSLContext) -> None:
+        """`ssl` takes a key only by a path. Pipes give it one, and nothing touches a disk."""
+        with ExitStack() as stack:
+            paths = []
+            for text in identity.as_pem(self.secret, self.certificate):
+                reading, writing = os.pipe()
+                stack.callback(os.close, reading)
+                with os.fdopen(writing, "wb") as pipe:
+                    pipe.write(text)
+                paths.append(Path(f"/dev/fd/{reading}"))
+            certificate, secret = paths if paths[0].exists() else (self.path, self.path)
+            context.load_cert_chain(certificate, secret)
 
 
 def create(path: Path) -> Key:
@@ -47,8 +64,11 @@ def read(path: Path) -> Key:
         raise InputError(
             f"{path} is not a key file. `eigenveil identity NAME --out FILE` makes one"
         )
-    if os.name == "posix" and stat.S_IMODE(mode) & 0o077:
+    if os.name != "posix" or stat.S_ISFIFO(mode):  # what was read from a pipe is no longer in it
+        return Key(path, *found)
+    if mode & (stat.S_IWGRP | stat.S_IRWXO):
         raise InputError(
-            f"other users can read or change the secret key {path}. Run chmod 600 on it"
+            f"other users can read or change the secret key {path}. Run chmod 600 on it, or have "
+            "a container mount it with mode 0400 or 0440"
         )
-    return Key(path, *found)
+    return Key(path, *found, shared=bool(mode & stat.S_IRGRP))

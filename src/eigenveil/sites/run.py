@@ -1,5 +1,8 @@
 """One site's run: meet the others, play its role, and write a folder with its own view alone."""
 
+import os
+import signal
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +21,7 @@ from eigenveil.network.endpoint import Endpoint, SilenceError
 from eigenveil.network.sockets.dialling import Dialler
 from eigenveil.network.sockets.listening import Listener
 from eigenveil.network.sockets.records import Abort
+from eigenveil.network.sockets.route import Address, Proxy
 from eigenveil.network.sockets.site import Contact
 from eigenveil.network.sockets.thread import Sockets, opened
 from eigenveil.network.transport import LinkError
@@ -29,6 +33,7 @@ from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
 from eigenveil.running.study import Member, role
 from eigenveil.scenario import TRENT, Setting
+from eigenveil.sites import signals
 from eigenveil.sites.keys import Key
 from eigenveil.sites.study import StudyFile
 
@@ -54,7 +59,56 @@ async def try_route(
     say: Callable[[str], None],
 ) -> None:
     """Reach a serving Trent and compare studies, without joining. Raises the cause of a failure."""
-    raise InputError("this version cannot try the way to Trent")
+    contact = _contact(study, key, address, proxy, say)
+    if contact.name == TRENT:
+        raise InputError(f"{key.path} is Trent's key, and only a party dials")
+    try:
+        await Dialler(contact).try_once()
+    except LinkError as error:
+        raise _named(error) from None
+    say(f"Trent answers at {contact.address}, accepts this key, and has the same study and version")
+
+
+def _contact(
+    study: StudyFile,
+    key: Key,
+    address: tuple[str, int],
+    proxy: str | None,
+    say: Callable[[str], None],
+) -> Contact:
+    own, timeout = study.owner(key), study.scenario.network.timeout_s
+    if key.shared:
+        say(f"note: the members of its file's group can read the secret key {key.path}")
+    return Contact(
+        own,
+        Address(*address),
+        None if proxy is None else Proxy.at(proxy),
+        key.show,
+        {n: each for n, each in study.certificates.items() if (n == TRENT) != (own == TRENT)},
+        study.scenario.parties,
+        study_rules.agreed_keys(study.scenario),
+        timeout,
+        _WAITS * timeout,
+        say,
+    )
+
+
+def _named(error: LinkError) -> EigenveilError:
+    return (InputError if error.mistake else ProtocolError)(str(error))
+
+
+def _require_usable(out: Path) -> None:
+    """Try what the run will do there, but leave no folder behind, since the sites may not meet."""
+    whole = Path(os.path.normpath(out.absolute()))
+    there = next(path for path in (whole, *whole.parents) if os.path.lexists(path))
+    try:
+        with tempfile.TemporaryDirectory(prefix=".", dir=there) as trial:
+            (trial / whole.relative_to(there)).mkdir(parents=True, exist_ok=True)
+        if there == whole:
+            with writing.held(out):
+                out.chmod(out.stat().st_mode)
+    except OSError as error:
+        raise InputError(f"cannot use {out} as a run folder: {error.strerror}") from None
 
 
 @dataclass
@@ -82,6 +136,7 @@ class SiteRun:
         self.mistake = False
         """Whether the run failed because of a wrong file or setting, here or elsewhere."""
         writing.require_vacant(self.out, self.inputs, force=self.force)
+        _require_usable(self.out)
 
     async def run(
         self,
@@ -92,37 +147,43 @@ class SiteRun:
         proxy: str | None = None,
     ) -> Run:
         """Raises if the sites never meet. After that, a failure is in the result."""
-        if proxy:
-            raise InputError("this version cannot dial through a proxy")
-        study, serving = self.study, self.name == TRENT
-        timeout = study.scenario.network.timeout_s
-        contact = Contact(
-            *address,
-            self.key.path,
-            {name: each for name, each in study.certificates.items() if (name == TRENT) != serving},
-            study.scenario.parties,
-            study_rules.agreed_keys(study.scenario),
-            timeout,
-            wait or _WAITS * timeout,
-            self.say,
-        )
-        async with opened(partial(Listener if serving else Dialler, contact)) as sockets:
-            try:
-                await sockets.meet()
-            except LinkError as error:
-                sockets.abort = Abort(str(error)[:1_500], error.mistake)
-                raise (InputError if error.mistake else ProtocolError)(str(error)) from None
-            self.say("all sites are here")
-            sockets.abort = Abort("it was interrupted, or cannot write its folder")
-            with folders.opened(self.plan, self.out, force=self.force) as run:
-                self.on_start(run)
-                await self._take_part(run, sockets, watchers)
-            return run
+        contact = _contact(self.study, self.key, address, proxy, self.say)
+        contact = replace(contact, on_event=self.on_event, keeps_more=self.keeps_more)
+        if wait is not None:
+            if not wait >= 0:
+                raise InputError(f"--wait must be a number of seconds, not {wait}")
+            contact = replace(contact, wait=wait)
+        end = Listener if self.name == TRENT else Dialler
+        with signals.raising(signal.SIGTERM, KeyboardInterrupt):
+            async with opened(partial(end, contact)) as sockets:
+                try:
+                    await sockets.meet()
+                except LinkError as error:
+                    sockets.abort = Abort(str(error)[:1_500], error.mistake)
+                    raise _named(error) from None
+                self.say("all sites are here")
+                sockets.abort = Abort("it was interrupted, or cannot write its folder")
+                with folders.opened(self.plan, self.out, force=self.force) as run:
+                    self._start(run, sockets)
+                    await self._take_part(run, sockets, watchers)
+        return run
+
+    def _start(self, run: Run, sockets: Sockets) -> None:
+        try:
+            self.on_start(run)
+        except EigenveilError as error:  # Its words may tell of this site's other studies.
+            told = "its own rules or records do not let it start"
+            sockets.abort = Abort(told, mistake=isinstance(error, InputError))
+            raise
 
     async def _take_part(self, run: Run, sockets: Sockets, watchers: Watchers) -> None:
         async def telling_the_others(endpoint: Endpoint, random: Generator) -> object:
             try:
-                result = await self._role(run)(endpoint, random)
+                with (
+                    signals.raising(signals.NUDGE, partial(self._loss, sockets, endpoint)),
+                    sockets.watched(signals.nudge),
+                ):
+                    result = await self._role(run)(endpoint, random)
             except (ProtocolError, InputError) as error:
                 failure, sockets.abort = self._as_failure(error, endpoint.round)
                 raise failure from None
@@ -134,6 +195,14 @@ class SiteRun:
         own = actor.station(run, self.name, (), random, watchers)
         await actor.act(own, sockets, telling_the_others, random, ending)
         folders.conclude(run, self.plan, ending, {self.name: own}, began)
+
+    def _loss(self, sockets: Sockets, endpoint: Endpoint) -> SilenceError | None:
+        if not (cause := sockets.failure):
+            return None
+        reason = f"{self.name} broke off in round {endpoint.round}: {cause}"
+        error = SilenceError(reason, cause.peer, endpoint.round)
+        error.cause = cause
+        return error
 
     def _as_failure(self, error: EigenveilError, round: int) -> tuple[ProtocolError, Abort]:
         """The failure, and what the peers are told. A party's own errors may name its columns."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import trio
 
@@ -50,17 +51,21 @@ class Reader:
 class Link:
     """A peer is given up after `timeout` seconds without a byte. A live one is never so quiet."""
 
-    def __init__(self, peer: str, timeout: float, changed: Signal) -> None:
-        self.peer, self._timeout, self._changed = peer, timeout, changed
+    def __init__(
+        self, peer: str, timeout: float, changed: Signal, on_event: Callable[[str, str, str], None]
+    ) -> None:
+        self.peer, self._timeout, self._changed, self._on_event = peer, timeout, changed, on_event
         self.session = b""
         """The peer's."""
+        self.dial = 0
+        """The number of the party's latest dial."""
         self.incoming, self.outgoing = Incoming(), Outgoing()
         self.roster: Roster | None = None
         """The latest that the peer sent."""
         self.announcement: Roster | None = None
         """The one to send."""
         self.farewell: Record | None = None
-        """What this side says last: that it is done, or why it gives up."""
+        """Why this side gives up. It goes ahead of any frames."""
         self.ended: LinkError | None = None
         """Why nothing more will come."""
         self.trouble = ""
@@ -72,6 +77,15 @@ class Link:
     @property
     def connected(self) -> bool:
         return self._carrier is not None
+
+    @property
+    def failure(self) -> LinkError | None:
+        """Why the peer will not finish its part."""
+        if self.incoming.finished:
+            return None
+        if self.ended or trio.current_time() < self._heard + self._timeout:
+            return self.ended
+        return self._silence()
 
     async def put(self, frame: bytes) -> None:
         self.outgoing.add(frame)
@@ -94,17 +108,30 @@ class Link:
 
     async def close(self, abort: Abort | None) -> None:
         """See the last frames and the farewell through, for a bounded time."""
-        self.farewell = Record.of(Kind.ABORT, abort) if abort else Record(Kind.DONE)
-        self._changed.notify()
+        if abort:
+            self.dismiss(abort)
+        else:
+            self.outgoing.finish()
+            self._changed.notify()
         with trio.move_on_after(min(self._timeout, 3) if abort else math.inf), suppress(LinkError):
             await self._wait(lambda: self.taken_leave and not self.connected)
         await self._changed.until(
             lambda: not self.connected, trio.current_time() + _FAREWELL_SECONDS
         )
 
-    async def carry(self, reader: Reader, received: int) -> None:
-        """Use this connection, in place of any other, until it fails or the link is closed."""
-        self.drop()
+    def dismiss(self, abort: Abort) -> None:
+        self.farewell = self.farewell or Record.of(Kind.ABORT, abort)
+        self._changed.notify()
+
+    async def carry(self, reader: Reader, received: int, greeting: Record | None = None) -> None:
+        """Use this connection, in place of any other, until it fails or the link is closed.
+
+        It takes over before its first `await`, so two dials that cross cannot get in between.
+        """
+        if self._carrier:
+            self._carrier.cancel()  # its tasks touch nothing after this
+            self._on_event("lost", self.peer, "a new connection took its place")
+        self._on_event("connected", self.peer, "")
         scope = self._carrier = trio.CancelScope()
 
         def heard() -> None:
@@ -128,7 +155,7 @@ class Link:
             with scope:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(guarded, self._read)
-                    nursery.start_soon(guarded, self._write)
+                    nursery.start_soon(guarded, partial(self._write, greeting))
                     self._changed.notify()
             if self.taken_leave:
                 await reader.connection.drain(_FAREWELL_SECONDS)
@@ -137,23 +164,22 @@ class Link:
         finally:
             if self._carrier is scope:
                 self._carrier = None
+                if not (self.taken_leave or self.incoming.finished):
+                    self._on_event("lost", self.peer, str(self.ended or self.trouble))
             self._changed.notify()
 
-    def drop(self) -> None:
-        """Stop using the present connection. Its tasks touch nothing after this."""
-        if self._carrier:
-            self._carrier.cancel()
-            self._carrier = None
+    def _silence(self) -> LinkError:
+        return LinkError(
+            f"nothing has come from {self.peer} for {self._timeout:g} seconds "
+            f"(network.timeout_s): {self.trouble}"
+        )
 
     async def _wait(self, ready: Callable[[], bool]) -> None:
         while not await self._changed.until(
             lambda: ready() or self.ended, self._heard + self._timeout
         ):
             if trio.current_time() >= self._heard + self._timeout:
-                raise LinkError(
-                    f"nothing has come from {self.peer} for {self._timeout:g} seconds "
-                    f"(network.timeout_s): {self.trouble}"
-                )
+                raise self._silence()
         if not ready():
             assert self.ended
             raise self.ended
@@ -168,6 +194,7 @@ class Link:
             elif record.kind is Kind.ROSTER:
                 self.roster = record.message(Roster)
             elif record.kind is Kind.DONE:
+                self.incoming.finish()
                 self.ended = LinkError(f"{self.peer} has finished its part")
             elif record.kind is Kind.ABORT:
                 self.ended = stopped_by(self.peer, record)
@@ -175,29 +202,28 @@ class Link:
                 raise MalformedError("it says hello twice")
             self._changed.notify()
 
-    async def _write(self, reader: Reader) -> None:
+    async def _write(self, greeting: Record | None, reader: Reader) -> None:
         """Returns once this side has taken its leave."""
         announced, told, said_farewell = None, self.incoming.acknowledged - WINDOW, False
-        records: list[Record] = []
+        records: list[Record] = [greeting] if greeting else []
 
         def ready() -> bool:
             nonlocal announced, said_farewell
-            aborting = self.farewell is not None and self.farewell.kind is Kind.ABORT
             if self.announcement != announced and (announced := self.announcement):
                 records.append(Record.of(Kind.ROSTER, announced))
-            if not (records or aborting):
+            if not (records or self.farewell):
                 records.extend(
                     Record(kind, 0, piece) for kind, piece in self.outgoing.due(_PIECES_AT_ONCE)
                 )
-            if self.farewell and not said_farewell and (aborting or self.outgoing.all_sent):
+            if self.farewell and not said_farewell:
                 records.append(self.farewell)
                 said_farewell = True
             owed = self.incoming.acknowledged - told
             return bool(records) or owed >= (1 if self.ended else WINDOW // 8) or may_leave()
 
         def may_leave() -> bool:
-            aborting = self.farewell is not None and self.farewell.kind is Kind.ABORT
-            return said_farewell and (aborting or not len(self.outgoing) or bool(self.ended))
+            done = self.outgoing.finished and self.outgoing.all_sent
+            return said_farewell or (done and (not len(self.outgoing) or bool(self.ended)))
 
         while True:
             await trio.lowlevel.checkpoint_if_cancelled()  # `ready` moves the place in the stream
@@ -213,7 +239,8 @@ class Link:
 
 def stopped_by(peer: str, record: Record) -> LinkError:
     abort = record.message(Abort)
-    return LinkError(f"{peer} stopped the run: {abort.reason}", mistake=abort.mistake)
+    what = "turned this site away" if abort.alone else "stopped the run"
+    return LinkError(f"{peer} {what}: {abort.reason}", mistake=abort.mistake)
 
 
 def describe(error: OSError) -> str:

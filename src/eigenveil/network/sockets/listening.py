@@ -11,7 +11,7 @@ import trio
 from eigenveil import limits
 from eigenveil.errors import MalformedError
 from eigenveil.network.sockets import tls
-from eigenveil.network.sockets.link import Reader, describe
+from eigenveil.network.sockets.link import Link, Reader, describe
 from eigenveil.network.sockets.records import Abort, Hello, Kind, Record, Roster
 from eigenveil.network.sockets.site import HANDSHAKE_SECONDS, Contact, Site
 from eigenveil.network.transport import LinkError
@@ -23,32 +23,33 @@ class Listener(Site):
     def __init__(self, contact: Contact) -> None:
         super().__init__(contact)
         self._names = {certificate: name for name, certificate in contact.certificates.items()}
-        self._context = tls.context(contact.key_file, self._names, server=True)
+        self._context = tls.context(contact.show_key, self._names, server=True)
         self._pending: dict[trio.CancelScope, bool] = {}
         """The handshakes under way, oldest first, and whether each has sent anything."""
         self._refused: dict[str, str] = {}
+        self._admitted: dict[str, Hello] = {}
         self._unknown_keys = False
 
     async def meet(self, nursery: trio.Nursery) -> None:
-        contact = self.contact
+        contact, address = self.contact, self.contact.address
         try:
-            listeners = await trio.open_tcp_listeners(contact.port, host=contact.host)
-        except OSError as error:
-            raise LinkError(f"cannot listen on {contact.address}: {describe(error)}") from None
-        bound = replace(contact, port=listeners[0].socket.getsockname()[1])
-        contact.say(f"listening on {bound.address}")
+            listeners = await trio.open_tcp_listeners(address.port, host=address.host)
+        except (OSError, UnicodeError) as error:
+            cause = describe(error) if isinstance(error, OSError) else "that is no host name"
+            raise LinkError(f"cannot listen on {address}: {cause}") from None
+        contact.say(f"listening on {replace(address, port=listeners[0].socket.getsockname()[1])}")
         nursery.start_soon(trio.serve_listeners, self._serve, listeners)
 
         deadline = trio.current_time() + contact.wait
         while missing := self._missing():
             contact.say(f"waiting for {listed(missing)}")
-            self._announce(Roster(tuple(map(contact.parties.index, missing))))
+            self._announce(missing)
             if set(missing) <= set(self._refused):  # all have come, so wait only for a correction
                 deadline = min(deadline, trio.current_time() + contact.timeout)
             if not await self.changed.until(self._news(), deadline):
                 raise self._absence(missing)
         self.started = True
-        self._announce(Roster(()))
+        self._announce([])
 
     def _news(self) -> Callable[[], bool]:
         before = self._missing(), dict(self._refused)
@@ -57,7 +58,17 @@ class Listener(Site):
     def _missing(self) -> list[str]:
         return [name for name, link in self.links.items() if not link.connected or link.ended]
 
-    def _announce(self, roster: Roster) -> None:
+    def _roster(self, missing: list[str]) -> Roster:
+        parties = self.contact.parties
+        keeping = [
+            parties.index(name) for name, hello in self._admitted.items() if hello.keeps_more
+        ]
+        keeping += [len(parties)] * self.contact.keeps_more
+        return Roster(tuple(map(parties.index, missing)), tuple(keeping))
+
+    def _announce(self, missing: list[str]) -> None:
+        roster = self._roster(missing)
+        self.tell_who_keeps_more(roster)
         for link in self.links.values():
             link.announcement = roster
         self.changed.notify()
@@ -72,17 +83,16 @@ class Listener(Site):
         )
 
     async def _serve(self, stream: trio.SocketStream) -> None:
-        admitted = None
+        greeted = None
         with trio.move_on_after(HANDSHAKE_SECONDS) as scope, suppress(OSError, MalformedError):
             self._make_room()
             self._pending[scope] = False
             try:
-                admitted = await self._admit(stream, scope)
+                greeted = await self._greet(stream, scope)
             finally:
                 self._pending.pop(scope, None)
-        if admitted:
-            name, reader, hello = admitted
-            await self.links[name].carry(reader, hello.received)
+        if greeted:
+            await self._answer(*greeted)
 
     def _make_room(self) -> None:
         """The oldest silent connection goes first, so that idle ones cannot crowd a party out."""
@@ -91,9 +101,9 @@ class Listener(Site):
             oldest.cancel()
             del self._pending[oldest]
 
-    async def _admit(
+    async def _greet(
         self, stream: trio.SocketStream, scope: trio.CancelScope
-    ) -> tuple[str, Reader, Hello] | None:
+    ) -> tuple[str, Reader, Hello]:
         await stream.socket.recv(1, socket.MSG_PEEK)  # no TLS state for one who says nothing
         if scope in self._pending:
             self._pending[scope] = True
@@ -101,37 +111,66 @@ class Listener(Site):
         try:
             name = self._names[await reader.connection.handshake(self._names)]
         except ssl.SSLCertVerificationError:
-            if not self._unknown_keys:
-                self.contact.say("refused a key that is not in the study")
+            self.report("refused", "", "refused a key that is not in the study")
             self._unknown_keys = True
             await reader.connection.drain(1)
             raise
         self._pending.pop(scope, None)
-        hello = (await reader.next()).message(Hello)
-        if refusal := self._refusal(name, hello):
-            await reader.connection.send(Record.of(Kind.ABORT, refusal).encoded())
-            await reader.connection.drain(1)
-            return None
-        # The old connection must stop before the place in the stream is named.
-        self.links[name].drop()
-        if not self.started and hello.session != self.links[name].session:
-            announcement, self.links[name] = self.links[name].announcement, self.new_link(name)
-            self.links[name].session, self.links[name].announcement = hello.session, announcement
-        self._refused.pop(name, None)
+        return name, reader, (await reader.next()).message(Hello)
+
+    async def _answer(self, name: str, reader: Reader, hello: Hello) -> None:
+        """Nothing is awaited between judging a greeting and using its connection."""
         link = self.links[name]
-        await reader.connection.send(Record.of(Kind.HELLO, self.hello(link)).encoded())
-        return (name, reader, hello) if self.links[name] is link else None
+        if hello.trial:
+            self.report("tried", name, f"{name} tried the way here, and has not joined by that")
+            await _say_only(reader, Record.of(Kind.HELLO, self.hello(link)))
+        elif refusal := self._refusal(name, hello):
+            self.contact.say(f"refused {name}: {refusal.reason}")
+            self.contact.on_event("refused", name, refusal.reason)
+            await _say_only(reader, Record.of(Kind.ABORT, refusal))
+        elif hello.session != link.session or hello.dial > link.dial:  # else it was abandoned
+            link = self._admit(name, hello)
+            await link.carry(reader, hello.received, Record.of(Kind.HELLO, self.hello(link)))
+
+    def _admit(self, name: str, hello: Hello) -> Link:
+        if hello.session != (link := self.links[name]).session:
+            if link.connected and not link.ended:
+                abort = _superseded(name)
+                self.contact.say(f"dropped {name}: {abort.reason}")
+                self.contact.on_event("refused", name, abort.reason)
+                link.dismiss(abort)
+            link = self.links[name] = self.new_link(name)
+        link.session, link.dial, self._admitted[name] = hello.session, hello.dial, hello
+        self._refused.pop(name, None)
+        if not self.started:  # An empty roster is the signal to start, which `meet` alone gives.
+            missing = [other for other in self._missing() if other != name]
+            link.announcement = self._roster(missing) if missing else None
+        return link
 
     def _refusal(self, name: str, hello: Hello) -> Abort | None:
+        link = self.links[name]
         if hello.peer_session not in (b"", self.session):
             return Abort("Trent was restarted, and a run cannot go on in a new process")
-        if self.started and hello.session != self.links[name].session:
+        if self.started and hello.session != link.session:
             return Abort(
-                f"the run began with another process as {name}, and cannot go on in a new one"
+                f"the run began with another process as {name}, and cannot go on in a new one",
+                alone=True,
             )
         if difference := self.differences(name, hello, TRENT):
-            self.contact.say(f"refused {name}: {difference}")
             self._refused[name] = difference
             self.changed.notify()
-            return Abort(difference, mistake=True)
+            return Abort(difference, mistake=True, alone=True)
+        if link.connected and not link.ended and hello.born < self._admitted[name].born:
+            return _superseded(name)
         return None
+
+
+def _superseded(name: str) -> Abort:
+    reason = f"two processes joined as {name} with the same key, and the older one is ended"
+    return Abort(reason, mistake=True, alone=True)
+
+
+async def _say_only(reader: Reader, record: Record) -> None:
+    with trio.move_on_after(HANDSHAKE_SECONDS), suppress(OSError):
+        await reader.connection.send(record.encoded())
+        await reader.connection.drain(1)

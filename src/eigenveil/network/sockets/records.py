@@ -58,17 +58,29 @@ class Hello(msgspec.Struct, frozen=True):
     """The session that this side is in a run with, or nothing."""
     received: Count
     terms: dict[Text, Text]
+    dial: Count = 0
+    """Counts a process's dials, because the greeting of an abandoned one may yet arrive."""
+    born: int = 0
+    """When the process began, by its own clock. Of two with the same key, the later one stays."""
+    keeps_more: bool = False
+    """Whether this site keeps full transcripts although the study says digest."""
+    trial: bool = False
+    """Whether this site only tries the way, and does not join."""
 
 
 class Roster(msgspec.Struct, frozen=True):
     """The parties that Trent still waits for, by their place in the study. None means start."""
 
     missing: tuple[Count, ...]
+    keeping_more: tuple[Count, ...] = ()
+    """The sites whose greeting said so. Trent's place is after the last party's."""
 
 
 class Abort(msgspec.Struct, frozen=True):
     reason: Text
     mistake: bool = False
+    alone: bool = False
+    """Whether only the receiver is turned away, and the others go on."""
 
 
 class Parser:

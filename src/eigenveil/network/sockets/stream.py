@@ -22,6 +22,7 @@ class Outgoing:
     def __init__(self) -> None:
         self._pieces: deque[tuple[Kind, memoryview]] = deque()
         self._acknowledged = self._sent = self._furthest = 0
+        self.finished = False
 
     def __len__(self) -> int:
         """The pieces that are not yet acknowledged."""
@@ -36,6 +37,11 @@ class Outgoing:
             stop = start + limits.RECORD_BYTES
             kind = Kind.PIECE if stop < len(frame) else Kind.LAST
             self._pieces.append((kind, memoryview(frame)[start:stop]))
+
+    def finish(self) -> None:
+        """The end is a piece too. If a cut could swallow it, this site would seem to have died."""
+        self._pieces.append((Kind.DONE, memoryview(b"")))
+        self.finished = True
 
     def due(self, most: int) -> Iterator[tuple[Kind, memoryview]]:
         first = self._sent - self._acknowledged
@@ -63,6 +69,7 @@ class Incoming:
         self._frames: deque[bytes] = deque()
         self._waiting_bytes = 0
         self._unfinished = bytearray()
+        self.finished = False
 
     def add(self, record: Record) -> None:
         if self.received - self.acknowledged >= WINDOW:
@@ -76,6 +83,10 @@ class Incoming:
             self._waiting_bytes += len(self._unfinished) + _OVERHEAD
             self._unfinished = bytearray()
         self._make_room()
+
+    def finish(self) -> None:
+        self.received += 1
+        self.acknowledged, self.finished = self.received, True
 
     def take(self) -> bytes | None:
         if not self._frames:

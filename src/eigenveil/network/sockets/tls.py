@@ -3,7 +3,6 @@
 import ssl
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from pathlib import Path
 
 import trio
 
@@ -12,12 +11,14 @@ from eigenveil import limits
 _READ_BYTES = 2**18
 
 
-def context(key_file: Path, pinned: Collection[bytes], *, server: bool) -> ssl.SSLContext:
+def context(
+    show_key: Callable[[ssl.SSLContext], None], pinned: Collection[bytes], *, server: bool
+) -> ssl.SSLContext:
     made = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT)
     made.minimum_version = ssl.TLSVersion.TLSv1_3
     made.check_hostname = False
     made.verify_mode = ssl.CERT_REQUIRED
-    made.load_cert_chain(key_file)
+    show_key(made)
     made.load_verify_locations(cadata=b"".join(pinned))
     if server:
         made.num_tickets = 0  # every connection proves its key afresh
