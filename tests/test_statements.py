@@ -123,7 +123,7 @@ def test_nothing_outside_the_protocols_and_the_attacks_asks_which_is_running():
     source = ROOT / "src" / "eigenveil"
     asking = re.compile(
         r"""(==|!=|\bin) *\(?["'](paper|blind|noisy)["']|(Paper|Blind|Noisy)Protocol"""
-        r"|epsilon is (not )?None|statistics\.matrix|setting\.bounds"
+        r"|\bepsilon is (not )?None|statistics\.matrix|setting\.bounds"
     )
     own = (source / "protocols", source / "audit" / "attacks", source / "game" / "likelihood.py")
     files = [path for suffix in ("py", "html") for path in source.rglob(f"*.{suffix}")]

@@ -27,6 +27,7 @@ for command in (
     game.game,
     sweep.sweep,
     sites.identity,
+    sites.check,
     sites.serve,
     sites.join,
 ):

@@ -2,7 +2,7 @@
 
 import itertools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     from eigenveil.running.plan import Plan
 
 
-def show_result(plan: "Plan", done: "Run", caution: Callable[[str], object], *, json: bool) -> None:
+def show_result(
+    plan: "Plan",
+    done: "Run",
+    caution: Callable[[str], object],
+    *,
+    json: bool,
+    said: Iterable[str] = (),
+) -> None:
     from eigenveil.folder.run import RESULT
     from eigenveil.report.console import console
     from eigenveil.report.summary import print_summary
@@ -28,7 +35,7 @@ def show_result(plan: "Plan", done: "Run", caution: Callable[[str], object], *, 
         if not note and plan.statement.approximate and len(done.result.components):
             note = "This protocol's result is approximate."
         print_summary(console(), done, privacy, note)
-    shown = set(map(str, notices.cautions(plan)))
+    shown = {*said, *map(str, notices.cautions(plan))}
     for warning in (*done.result.warnings, *done.notes):
         if warning not in shown:
             caution(warning)

@@ -1,6 +1,7 @@
-"""`eigenveil identity`, `serve` and `join`."""
+"""`eigenveil identity`, `check`, `serve` and `join`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,18 +13,19 @@ from eigenveil.cli.common import (
     LabelColumn,
     Plugins,
     print_json,
-    provided,
     remark,
-    settings_from,
     status_line,
     warn,
 )
+from eigenveil.cli.consent import ask, consider, open_study, show
 from eigenveil.cli.running import Watch, make_log, new_folder, show_result
-from eigenveil.errors import InputError
+from eigenveil.errors import EigenveilError, InputError
 from eigenveil.text import from_system, printable
 
 if TYPE_CHECKING:
+    from eigenveil.sites.consent import Consent
     from eigenveil.sites.run import SiteRun
+    from eigenveil.sites.study import StudyFile
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="Your copy of the study.")]
 KeyPath = Annotated[Path, typer.Option(metavar="FILE", help="This site's secret key.")]
@@ -47,30 +49,103 @@ Insecure = Annotated[
         "--allow-insecure", help="Run a study with a seed, weak encryption or the paper's protocol."
     ),
 ]
+Connect = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="By default the study's address.")
+]
+Proxy = Annotated[
+    str | None, typer.Option(metavar="http://HOST:PORT", help="Dial through this HTTP proxy.")
+]
+PolicyPath = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="This site's own rules, and its ledger.")
+]
+_DATA = typer.Option(metavar="PATH", help="This party's table. It stays here.")
 
 
 def identity(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The site's name in the study.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the secret key.")],
-    json: Annotated[
-        bool, typer.Option("--json", help="Print the name and identity as JSON.")
-    ] = False,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="The site's name in the study.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write the secret key.")
+    ] = None,
+    existing: Annotated[
+        Path | None,
+        typer.Option("--show", metavar="FILE", help="Print this key's identity and fingerprint."),
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the identity as JSON.")] = False,
 ) -> None:
     """Make a site's secret key, and print its public identity for the study."""
     from eigenveil.crypto.identity import as_text, fingerprint
     from eigenveil.folder.files import to_json
     from eigenveil.sites import keys
 
-    certificate = keys.create(out).certificate
+    if existing and name is None and not out:
+        key, named = keys.read(existing), {}
+    elif out and name is not None and not existing:
+        key, named = keys.create(out), {"name": from_system(name)}
+    else:
+        raise InputError("give NAME and --out FILE to make a key, or --show FILE alone to see one")
+    text, short = as_text(key.certificate), fingerprint(key.certificate)
     if json:
-        print_json(to_json({"name": from_system(name), "identity": as_text(certificate)}))
+        print_json(to_json(named | {"identity": text, "fingerprint": short}))
         return
-    print(as_text(certificate))
+    print(text, flush=True)
     remark(
         "note",
-        f"That line is the identity of {name}, and goes into the study. Its fingerprint is "
-        f"{fingerprint(certificate)}. Keep {out} secret.",
+        f"That line is the identity of {name or 'this key'}, and goes into the study. Its "
+        f"fingerprint is {short}. Keep {existing or out} secret.",
     )
+
+
+def check(
+    study: StudyPath,
+    key: KeyPath,
+    data: Annotated[Path | None, _DATA] = None,
+    dial: Annotated[
+        bool, typer.Option("--dial", help="Also test the way to Trent, who must be serving.")
+    ] = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print the fingerprints, rows, columns and warnings.")
+    ] = False,
+    policy: PolicyPath = None,
+    connect: Connect = None,
+    proxy: Proxy = None,
+    label: LabelColumn = None,
+    id_column: IdColumn = None,
+    assignments: Assignments = None,
+    allow_insecure: Insecure = False,
+    plugins: Plugins = None,
+) -> None:
+    """Show what `join` would show before it asks, and send no data."""
+    import trio
+
+    from eigenveil.folder.files import to_json
+    from eigenveil.scenario import TRENT
+    from eigenveil.sites.run import try_route
+    from eigenveil.sites.screen import Screen
+
+    own = {"label_column": label, "id_column": id_column}
+    copy, secret = open_study(study, key, assignments, plugins, allow_insecure, **own)
+    if copy.owner(secret) == TRENT and (data or dial or policy):
+        raise InputError(f"{key} is Trent's key, and --data, --dial and --policy are for a party")
+    address = _trents_address(copy, connect)
+    consent = consider(copy, secret, data, policy)
+    screen = Screen(consent)
+    if json:
+        facts = {
+            "fingerprint": copy.fingerprint,
+            "rows": consent.rows,
+            "columns": consent.table.names if consent.table else None,
+            "warnings": [from_system(each) for each in screen.warnings],
+            "identities": copy.identities,
+        }
+        print_json(to_json(facts))
+    else:
+        show(screen, sys.stdout)
+    if dial:
+        trio.run(try_route, copy, secret, address, proxy, _say)
+    elif proxy or connect:
+        warn("The way to Trent was not tested. Add --dial for that")
 
 
 def serve(
@@ -90,41 +165,39 @@ def serve(
 ) -> None:
     """Be Trent for one run of a study on real hosts."""
     from eigenveil.scenario import TRENT
-    from eigenveil.sites import keys
-    from eigenveil.sites.run import SiteRun
-    from eigenveil.sites.study import host_and_port, load
+    from eigenveil.sites.screen import Screen
+    from eigenveil.sites.study import host_and_port
 
-    copy, secret = (
-        load(study, settings_from(assignments), provided(plugins, "PROTOCOLS")),
-        keys.read(key),
-    )
+    copy, secret = open_study(study, key, assignments, plugins, allow_insecure)
     if (name := copy.owner(secret)) != TRENT:
         raise InputError(
             f"{key} is the key of {name}, and not Trent's. A party runs `eigenveil join`"
         )
-    if not allow_insecure:
-        copy.require_secure()
-    assert copy.scenario.trent
-    host, port = host_and_port(copy.scenario.trent.address, "trent.address")
+    host, port = _trents_address(copy, None)
     loopback = "::1" if host == "::1" else "127.0.0.1"
+    address = host_and_port(listen, "--listen") if listen else (loopback, port)
+    consent = consider(copy, secret, None, None)
+    site, screen = _site(consent, out or new_folder([study, Path(TRENT)]), force), Screen(consent)
+    show(screen, sys.stderr)
     if not listen and host not in (loopback, "localhost"):
         warn(f"Only this machine can connect. To admit others, add --listen 0.0.0.0:{port}")
-    for ignored in copy.plan.ignored:
-        warn(ignored)
-    folder = out or new_folder([study, Path(TRENT)])
-    site = SiteRun(copy, secret, None, (study, key), folder, force, _say)
-    _run(site, host_and_port(listen, "--listen") if listen else (loopback, port), wait, json)
+    consent.give("serve", screen.warnings)
+    _run(site, consent, address, wait, None, json, screen.warnings)
 
 
 def join(
     study: StudyPath,
     key: KeyPath,
-    data: Annotated[Path, typer.Option(metavar="PATH", help="This party's table. It stays here.")],
-    connect: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="By default the study's address.")
-    ] = None,
+    data: Annotated[Path, _DATA],
+    connect: Connect = None,
+    proxy: Proxy = None,
     out: Out = None,
     yes: Annotated[bool, typer.Option("--yes", help="Take part without being asked.")] = False,
+    approve: Annotated[
+        str | None,
+        typer.Option(metavar="FINGERPRINT", help="As --yes, but for that study alone."),
+    ] = None,
+    policy: PolicyPath = None,
     json: Json = False,
     label: LabelColumn = None,
     id_column: IdColumn = None,
@@ -136,44 +209,68 @@ def join(
 ) -> None:
     """Be the party whose key that is, in a study on real hosts."""
     from eigenveil.scenario import TRENT
-    from eigenveil.sites import keys
-    from eigenveil.sites.run import SiteRun, own_table
-    from eigenveil.sites.study import host_and_port, load
+    from eigenveil.sites.screen import Screen
 
-    settings, protocols = settings_from(assignments), provided(plugins, "PROTOCOLS")
-    copy, secret = load(study, settings, protocols), keys.read(key)
+    own = {"label_column": label, "id_column": id_column, "data": data.absolute()}
+    copy, secret = open_study(study, key, assignments, plugins, allow_insecure, **own)
     if (name := copy.owner(secret)) == TRENT:
         raise InputError(f"{key} is Trent's key. He holds no data, and runs `eigenveil serve`")
-    if not allow_insecure:
-        copy.require_secure()
-    own = {"data": str(data.absolute()), "label_column": label, "id_column": id_column}
-    index = copy.scenario.parties.index(name)
-    settings |= {f"party.{index}.{key}": from_system(value) for key, value in own.items() if value}
-    copy = load(study, settings, protocols)
-    scenario = copy.scenario
-    assert scenario.trent
-    address = host_and_port(
-        connect or scenario.trent.address, "--connect" if connect else "trent.address"
-    )
-    table = own_table(copy.plan, name, data)
-    folder = out or new_folder([study, Path(f"{name}.party")])
-    site = SiteRun(copy, secret, table, (study, key, data), folder, force, _say)
-    for line in copy.briefing(name):
-        remark("", line)
-    for doubt in table.doubts:
-        warn(doubt)
-    if not yes:
-        print("Take part? [y/N] ", end="", file=sys.stderr, flush=True)
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise InputError("you did not agree, so nothing was sent. --yes skips the question")
-    _run(site, address, wait, json)
+    if approve is not None:
+        copy.require_fingerprint(approve)
+    address = _trents_address(copy, connect)
+    consent = consider(copy, secret, data, policy)
+    site = _site(consent, out or new_folder([study, Path(f"{name}.party")]), force)
+    show(screen := Screen(consent), sys.stderr)
+    if not (approve or yes):
+        ask()
+    consent.give("--approve" if approve else "--yes" if yes else "asked", screen.warnings)
+    _run(site, consent, address, wait, proxy, json, screen.warnings)
+
+
+def _trents_address(study: "StudyFile", connect: str | None) -> tuple[str, int]:
+    from eigenveil.sites.study import host_and_port
+
+    assert study.scenario.trent
+    if connect:
+        return host_and_port(connect, "--connect")
+    return host_and_port(study.scenario.trent.address, "trent.address")
 
 
 def _say(words: str) -> None:
     print(printable(words), file=sys.stderr, flush=True)
 
 
-def _run(site: "SiteRun", address: tuple[str, int], wait: float | None, json: bool) -> None:
+def _site(consent: "Consent", folder: Path, force: bool) -> "SiteRun":
+    from eigenveil.sites.run import SiteRun
+
+    # A site cannot know what the other copies of the study say. So each that keeps full transcripts
+    # tells the others, and that is no news where the study asks for them.
+    def is_news(words: str) -> bool:
+        return consent.study.transcript != "full" or not words.endswith("the study says digest")
+
+    return SiteRun(
+        consent.study,
+        consent.key,
+        consent.own,
+        consent.inputs,
+        folder,
+        force,
+        lambda words: _say(words) if is_news(words) else None,
+        on_event=lambda *event: consent.record.on_link(*event) if is_news(event[-1]) else None,
+        on_start=consent.begin,
+        keeps_more=consent.study.scenario.transcript == "full",
+    )
+
+
+def _run(
+    site: "SiteRun",
+    consent: "Consent",
+    address: tuple[str, int],
+    wait: float | None,
+    proxy: str | None,
+    json: bool,
+    said: list[str],
+) -> None:
     import trio
 
     from eigenveil.running.actor import Watchers
@@ -183,11 +280,16 @@ def _run(site: "SiteRun", address: tuple[str, int], wait: float | None, json: bo
         with status_line("waiting", None, show=True, in_logs=True) as update:
             watch = Watch(update, site.study.scenario.protocol.components)
             watchers = Watchers(make_log(0, as_json=False), on_progress=watch.on_progress)
-            done = trio.run(site.run, address, wait, watchers)
+            done = trio.run(partial(site.run, address, wait, watchers, proxy=proxy))
     except KeyboardInterrupt:
+        consent.record.add("ended", status="interrupted")
         warn("interrupted. Any sites that were connected have been told")
         raise typer.Exit(130) from None
-    show_result(site.plan, done, warn, json=json)
+    except EigenveilError:
+        consent.record.add("ended", status="stopped")
+        raise
+    consent.end(done)
+    show_result(site.plan, done, warn, json=json, said=said)
     if site.mistake:
         raise InputError(done.result.reason)
     raise_for_status(done)

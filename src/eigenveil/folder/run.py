@@ -24,6 +24,7 @@ TRANSCRIPTS = "transcripts"
 AUDIT = "audit.json"
 REPORT = "report.html"
 PLOT = "pca.html"
+RECORD = "record.jsonl"
 LOCK = ".eigenveil.lock"
 EARLIER_AUDITS = "earlier-audits"
 

@@ -22,6 +22,7 @@ _OURS = (
     run.COMPONENTS,
     run.SCORES,
     run.TRANSCRIPTS,
+    run.RECORD,
     run.SCENARIO,
     run.MANIFEST,
 )

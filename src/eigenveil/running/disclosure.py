@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from eigenveil.data.table import counted
 from eigenveil.folder.records import Result
 from eigenveil.protocols.choice import is_plugin
+from eigenveil.protocols.dither_risk import most_at_risk
 from eigenveil.protocols.exact_outputs import trents_eigenvector
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.running.plan import Plan
@@ -11,19 +13,103 @@ from eigenveil.text import people
 
 _VALUES_IN_A_NUMBER = 16
 """An exact number has about 48 bits, and an answer on a short scale takes about 3."""
+_ROUNDING = 2.0**-46
+"""The dither that would leave those 48 bits."""
 _REPEATED = "Two runs that are one person apart give that person away."
 
 
 def before_joining(plan: Plan) -> Iterator[str]:
-    """A site does not yet know the others' sizes."""
-    statement, dither = plan.statement, plan.scenario.privacy.dither
+    """What the protocol says of itself."""
+    statement = plan.statement
     yield from statement.who_learns_what()
-    yield from (*_about_a_plugin(plan), *statement.trusts, *statement.guarantee)
-    if not plan.protocol.differentially_private:
-        yield "The result itself can give away your covariance, who took part, and whole records."
-        if dither:
-            yield f"Dither of {dither:g} hinders exact recovery, but is no guarantee."
-        yield _REPEATED
+    yield from (*_about_a_plugin(plan), *statement.trusts)
+
+
+def about_the_description(plan: Plan) -> str:
+    """What a party tells the others of its table, before any protocol starts."""
+    data, private = plan.scenario.data, plan.protocol.differentially_private
+    by_features = data.split == "features"
+    told = {
+        "the names of your columns (with the alleles of any variants)": True,
+        "which of the columns named by the study you lack": bool(
+            data.drop or data.id_column or data.label_column
+        ),
+        "which of your columns are wholly empty": data.missing == "mean"
+        and not (by_features or private),
+        "your number of rows, and which are incomplete": by_features,
+        "a hash of your sorted ids, against which they can test a guess at the whole list (without "
+        "ids: the name and kind of each unused column, and a hash of any that differs in every "
+        "row)": by_features,
+    }
+    return f"To line the tables up, the other parties see {'; '.join(filter(told.get, told))}."
+
+
+def about_the_components(plan: Plan, shape: tuple[int, int] | None) -> str:
+    """How much is asked for. `shape` is that of a site's own table."""
+    components = plan.scenario.protocol.components
+    asked = f"The study asks for {counted(components, 'component')}"
+    if plan.scenario.data.split == "features":
+        own = (
+            f" You hold {counted(shape[1], 'column')} of a total that is not yet known."
+            if shape
+            else ""
+        )
+        return (
+            f"{asked}. Each gives the other parties a weighted sum of every person's values.{own}"
+        )
+    if shape is None:
+        return f"{asked}, of as many as there are columns."
+    asked += f" of the {shape[1]:,} that your columns allow"
+    if components > shape[1]:
+        return f"{asked}, so the run will stop."
+    if plan.protocol.differentially_private:
+        return f"{asked}. The guarantee is the same for any number."
+    covariance = "of your covariance (how your columns vary together)"
+    if components >= shape[1] - 1:
+        return f"{asked}. That can show all {covariance}."
+    return f"{asked}. That shows part {covariance}, or more if values are recorded to a fixed step."
+
+
+def about_any_result(plan: Plan) -> Iterator[str]:
+    """A site does not know the others' sizes, so it must suppose that they pool what they know."""
+    yield from plan.statement.guarantee
+    if plan.protocol.differentially_private:
+        return
+    yield (
+        "The other parties together can take their own data out of the result, which leaves yours. "
+        "The result itself can give away your covariance, who took part, and whole records."
+    )
+    if dither := plan.scenario.privacy.dither:
+        yield f"Dither (added noise) of {dither:g} hinders exact recovery, but is no guarantee."
+    yield _REPEATED
+
+
+def about_own_shape(plan: Plan, rows: int, columns: int) -> Iterator[str]:
+    """What `about_the_result` will tell the others, for the site that it is about."""
+    if plan.protocol.differentially_private:
+        return
+    scenario, components = plan.scenario, plan.scenario.protocol.components
+    undithered = not scenario.privacy.dither
+    if scenario.data.split == "features":
+        limit = _VALUES_IN_A_NUMBER * components
+        if undithered:
+            limit = most_at_risk(_ROUNDING, components, components, "features")
+        if columns <= limit:
+            yield (
+                f"You hold only {counted(columns, 'column')}: from the result, the other parties "
+                "together may recover every person's values in them."
+            )
+    elif rows <= columns:
+        yield (
+            f"You have only {counted(rows, 'record')} to {counted(columns, 'column')}: from the "
+            "result, the other parties together may tell who took part, or recover the records."
+        )
+    elif undithered and rows <= (limit := most_at_risk(_ROUNDING, components, columns, "samples")):
+        yield (
+            f"You have only {counted(rows, 'record')}, and there is no dither: if values are "
+            "recorded to a fixed step, the other parties together may recover the records from the "
+            f"result. That risk reaches to about {limit:,} rows."
+        )
 
 
 def after_the_run(plan: Plan, result: Result) -> Iterator[str]:

@@ -7,10 +7,13 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.data.alignment.private import GUESSED
 from eigenveil.errors import PrivacyWarning
+from eigenveil.protocols.choice import is_plugin
+from eigenveil.running import disclosure
 from eigenveil.running.plan import Plan
-from eigenveil.scenario import Scenario
+from eigenveil.scenario import PrivacyOptions, ProtocolOptions, Scenario
 from eigenveil.text import byte_size
 
+STUDY_DITHER = 0.001
 _LARGE_FOLDER = 500e6
 _BYTES_A_SCORE = 20
 _IN_THE_CLEAR = "Encryption was off: Trent saw the numbers that the parties summed."
@@ -40,6 +43,34 @@ def security_warnings(scenario: Scenario) -> Iterator[str]:
         yield _IN_THE_CLEAR
     elif options.encryption == "paillier" and options.key_bits < limits.SECURE_KEY_BITS:
         yield f"The key has only {options.key_bits} bits, which is not secure."
+
+
+def weaker_settings(plan: Plan) -> Iterator[str]:
+    """Where a study protects less than its defaults would, beside what makes it insecure."""
+    scenario, privacy = plan.scenario, plan.scenario.privacy
+    if is_plugin(plan.protocol):
+        yield f"The {plan.protocol.name} protocol is a plug-in, and not part of eigenveil."
+    yield from disclosure.about_trent(plan)
+    yield from plan.statement.warnings
+    used, usual = plan.protocol.keys_used() or (), ProtocolOptions()
+    for key in ("scaling", "padding", "decoy_rate"):
+        if key in used and getattr(scenario.protocol, key) < getattr(usual, key):
+            yield f"The defence protocol.{key} is turned down or off."
+    if plan.protocol.differentially_private:
+        if privacy.delta > (delta := PrivacyOptions().delta):
+            yield f"privacy.delta is {privacy.delta:g}, above the default of {delta:g}."
+        if privacy.honest_parties > 1:
+            yield (
+                f"privacy.honest_parties is {privacy.honest_parties}: each party adds only a part "
+                "of the noise, and relies on others for the rest."
+            )
+    elif not privacy.dither:
+        yield (
+            "There is no dither (privacy.dither = 0): no noise is added to any value, so the "
+            "result is an exact equation in the records."
+        )
+    elif privacy.dither < STUDY_DITHER:
+        yield f"privacy.dither is {privacy.dither:g}, below the default of {STUDY_DITHER:g}."
 
 
 def size_warning(plan: Plan) -> str | None:

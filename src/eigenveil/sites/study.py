@@ -1,20 +1,27 @@
 """A site's copy of the study: who takes part, where Trent is, and whether it is safe to run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from eigenveil.crypto import identity
+from eigenveil.data.table import quoted
 from eigenveil.errors import InputError
 from eigenveil.protocols.choice import choose
 from eigenveil.protocols.interface import Protocol
-from eigenveil.running import disclosure, notices
+from eigenveil.running import notices, study_rules
 from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT, Scenario
-from eigenveil.scenario.file import read_scenario
+from eigenveil.scenario.file import read_scenario, read_toml
 from eigenveil.sites.keys import Key
-from eigenveil.text import with_options
+
+_FINGERPRINT_BYTES = 24
+"""Even a study's author would need 2⁹⁶ tries to write two with one fingerprint."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,8 @@ class StudyFile:
     """It has no data yet."""
     certificates: dict[str, bytes]
     """Each party's, and Trent's."""
+    transcript: str
+    """As the file has it. The scenario has what this site keeps, which `--set` may change."""
 
     @property
     def scenario(self) -> Scenario:
@@ -38,30 +47,48 @@ class StudyFile:
             f"{identity.as_text(key.certificate)}"
         )
 
+    @property
+    def identities(self) -> dict[str, str]:
+        """Each site's own fingerprint."""
+        return {name: identity.fingerprint(each) for name, each in self.certificates.items()}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """People store these, so no version may change what goes in, or how it is written."""
+        facts = study_rules.changed(self.scenario) | {
+            "seed": self.scenario.seed,
+            "transcript": self.transcript,
+            "sites": [(name, each.hex()) for name, each in self.certificates.items()],
+        }
+        text = "eigenveil study 1 " + json.dumps(facts, sort_keys=True, default=repr)
+        return hashlib.sha256(text.encode()).digest()[:_FINGERPRINT_BYTES].hex("-", 2)
+
+    def require_fingerprint(self, typed: str) -> None:
+        digits, ours = (re.sub(r"[\W_]", "", each).lower() for each in (typed, self.fingerprint))
+        if len(digits) != len(ours):
+            raise InputError(
+                f"--approve takes the study's whole fingerprint, of {len(ours)} letters and "
+                f"digits, and not {quoted(typed)}. `eigenveil check` shows it"
+            )
+        if digits != ours:
+            raise InputError(
+                f"{self.path} is not the study that was approved, so nothing was sent. Its "
+                f"fingerprint is {self.fingerprint}. Read it again with `eigenveil check`"
+            )
+
+    @property
+    def keeps_more(self) -> bool:
+        return self.scenario.transcript == "full" != self.transcript
+
     def require_secure(self) -> None:
-        if faults := " ".join(self._insecurities()):
+        if faults := " ".join(self.insecurities()):
             raise InputError(
                 f"this study is not secure. {faults} To run it all the same, every site must pass "
                 "--allow-insecure"
             )
 
-    def _insecurities(self) -> tuple[str, ...]:
+    def insecurities(self) -> tuple[str, ...]:
         return (*notices.security_warnings(self.scenario), *self.plan.statement.leaks)
-
-    def briefing(self, own: str) -> Iterator[str]:
-        """Who takes part and what each will learn, for a party to read before it agrees."""
-        scenario = self.scenario
-        protocol = f"{self.plan.protocol.name} protocol{with_options(scenario.protocol.options)}"
-        yield f"You are {own}. The study runs the {protocol} among:"
-        for name, certificate in self.certificates.items():
-            role = "you" if name == own else "the arbitrator" if name == TRENT else "a party"
-            yield f"  {name} ({role}), with the fingerprint {identity.fingerprint(certificate)}"
-        rows = ", and whether its row ids are the same as yours" * (
-            scenario.data.split == "features"
-        )
-        yield f"The other parties will see your column names{rows}. Trent gets no name or id."
-        yield from disclosure.before_joining(self.plan)
-        yield from (f"This study is not secure. {fault}" for fault in self._insecurities())
 
 
 def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol]) -> StudyFile:
@@ -88,7 +115,8 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
                     f"{path}: {other} and {name} have the same identity. Each needs its own"
                 )
         certificates[name] = certificate
-    return StudyFile(path, plan, certificates)
+    written = "full" if read_toml(path).get("transcript") == "full" else "digest"
+    return StudyFile(path, plan, certificates, written)
 
 
 def host_and_port(address: str, key: str) -> tuple[str, int]:
