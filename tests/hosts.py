@@ -10,17 +10,24 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import tomli_w
+import trio
+from support import sine
 
 import eigenveil
 from eigenveil import cli
+from eigenveil.cli.running import make_log
 from eigenveil.crypto.identity import as_text
 from eigenveil.folder.run import Run
 from eigenveil.protocols import actors
+from eigenveil.running.actor import Watchers
 from eigenveil.sites import keys
+from eigenveil.sites.run import SiteRun, own_table
+from eigenveil.sites.study import load
 
 PATIENCE = 120
 _processes = multiprocessing.get_context("forkserver")
@@ -44,6 +51,11 @@ def think_for_long():
     actors.record_holdings = lambda *arguments: (time.sleep(3), record(*arguments))
 
 
+def assert_right(made, table, name):
+    expected = np.linalg.eigh(np.cov(table.T))[1][:, -1]
+    assert sine(made.folder(name).result.components[0], expected) < 1e-10
+
+
 class Ended(NamedTuple):
     status: int
     err: str
@@ -63,7 +75,7 @@ class Study:
 
     def __init__(self, root, tables, **document):
         self.root, self.parties, self.port, self.running = root, list(tables), free_port(), {}
-        identities, self.data = {}, {}
+        identities, self.data, self.heard = {}, {}, []
         for name in (*tables, "trent"):
             (root / name).mkdir(parents=True)
             identities[name] = as_text(keys.create(root / name / "key").certificate)
@@ -84,6 +96,27 @@ class Study:
         arguments = self.root / name, list(map(str, words)), prepare
         self.running[name] = _processes.Process(target=_site, args=arguments, daemon=True)
         self.running[name].start()
+
+    def run_here(
+        self,
+        name,
+        *,
+        wait=30,
+        proxy=None,
+        host="127.0.0.1",
+        port=None,
+        key="key",
+        out="run",
+        **hooks,
+    ):
+        """Be that site in this process. What it says goes into `heard`."""
+        folder = self.root / name
+        copy = load(folder / "study.toml", {}, ())
+        own = own_table(copy.plan, name, self.data[name]) if name in self.data else None
+        secret, say = keys.read(folder / key), self.heard.append
+        site = SiteRun(copy, secret, own, (), folder / out, False, say, **hooks)
+        address, watchers = (host, port or self.port), Watchers(make_log(0, as_json=False))
+        return trio.run(partial(site.run, address, wait, watchers, proxy=proxy))
 
     def twin(self, name):
         """The name of another folder with the same key, study and data."""
@@ -167,7 +200,10 @@ class Relay:
     def __init__(self, port, events=(), latency=0.0, keep=False):
         self._port, self.events, self._latency = port, list(events), latency
         self._server = socket.create_server(("127.0.0.1", 0))
-        self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
+        self.port = self._server.getsockname()[1]
+        self.address = f"127.0.0.1:{self.port}"
+        self.closed, self.detours = False, []
+        """Whether to hang up on callers, and other ports to send the next few to."""
         self.count, self.seen, self._keep = 0, bytearray(), keep
         self._lock, self._sockets = threading.Lock(), [self._server]
         self._to_hold, self._held, self.dials, self.released = [], [], 0, 0
@@ -186,7 +222,10 @@ class Relay:
             for _ in range(10_000):
                 near, _ = self._server.accept()
                 try:
-                    far = socket.create_connection(("127.0.0.1", self._port))
+                    if self.closed:
+                        raise ConnectionRefusedError
+                    port = self.detours.pop() if self.detours else self._port
+                    far = socket.create_connection(("127.0.0.1", port))
                 except OSError:
                     near.close()
                     continue

@@ -6,16 +6,10 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import psutil
 import pytest
-from hosts import Relay, think_for_long
-from support import sine
+from hosts import Relay, assert_right, think_for_long
 
 TRAFFIC = 110_000
 """A little less than a quick study's messages, so that every event strikes."""
-
-
-def assert_right(made, table, name):
-    expected = np.linalg.eigh(np.cov(table.T))[1][:, -1]
-    assert sine(made.folder(name).result.components[0], expected) < 1e-10
 
 
 @pytest.mark.parametrize(
