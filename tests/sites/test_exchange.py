@@ -129,3 +129,14 @@ def test_a_peer_cannot_make_a_site_hold_more_than_the_limits():
         [incoming.add(full) for _ in range(2 * WINDOW + 1)]
     with pytest.raises(MalformedError, match="never sent"):
         Outgoing().acknowledge(1)
+
+
+def test_an_end_that_a_cut_swallowed_is_sent_again():
+    outgoing, incoming = Outgoing(), Incoming()
+    outgoing.finish()
+    assert [kind for kind, _ in outgoing.due(8)] == [Kind.DONE]
+    outgoing.resume(incoming.received)
+    assert [kind for kind, _ in outgoing.due(8)] == [Kind.DONE]
+    incoming.finish()
+    outgoing.acknowledge(incoming.acknowledged)
+    assert len(outgoing) == 0

@@ -4,7 +4,6 @@ import json
 import os
 import socket
 
-import msgspec
 import pytest
 import trio
 from hosts import Relay, assert_right
@@ -25,7 +24,9 @@ def try_as(made, name, settings=None, key=None):
     trio.run(try_route, copy, key, ("127.0.0.1", made.port), None, made.heard.append)
 
 
-@pytest.mark.parametrize("stale_comes_first", [True, False])
+@pytest.mark.parametrize(
+    "stale_comes_first", [True, pytest.param(False, marks=pytest.mark.exhaustive)]
+)
 def test_the_older_of_two_processes_with_one_key_is_ended(study, table, stale_comes_first):
     made = study()
     stale = made.twin("alice")
@@ -70,21 +71,18 @@ def be_another_commit():
     site.VERSION = version.VERSION.replace("source ", "source 0")
 
 
-def greet_as_a_release_without_the_digest():
-    old = msgspec.defstruct("Old", ["session", "peer_session", "received", "terms"])
-    site.Site.hello = lambda self, link: msgspec.convert(
-        old(self.session, b"", 0, self.contact.terms), Hello, from_attributes=True
-    )
+def greet_without_the_digest():
+    site.Site.hello = lambda self, link: Hello(self.session, b"", 0, dict(self.contact.terms))
 
 
-def test_other_code_is_refused_and_a_trial_disturbs_nobody(study, table, tmp_path):
+def test_other_code_is_refused_and_a_trial_disturbs_nobody(study, table):
     made = study()
     with pytest.raises(ProtocolError, match="connection is refused"):
         try_as(made, "alice")
     made.start("trent")
     made.start("alice")
     made.wait_until_said("alice", "waiting for bob")
-    for prepare in (be_another_commit, greet_as_a_release_without_the_digest):
+    for prepare in (be_another_commit, greet_without_the_digest):
         made.start("bob", prepare=prepare)
         (ended,) = made.finish("bob").values()
         assert (ended.status, "install the same release" in ended.err) == (2, True)

@@ -92,11 +92,14 @@ def test_a_site_that_may_not_start_tells_the_others_but_not_why(study):
         assert (each.status, "its own rules" in each.err, "budget" in each.err) == (2, True, False)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(Link, "carry"), (Incoming, "add")])
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(Link, "carry"), pytest.param(Incoming, "add", marks=pytest.mark.exhaustive)],
+)
 def test_no_failure_of_the_links_thread_hangs_a_site(study, monkeypatch, owner, name):
     made = study()
-    made.start("trent")
-    made.start("bob")
+    for other in ("trent", "bob") if owner is Incoming else ("trent",):
+        made.start(other)
     monkeypatch.setattr(owner, name, lambda *_: 1 / 0)
     with pytest.raises(ProtocolError, match="links broke down: ZeroDivisionError"):
         raise_for_status(made.run_here("alice"))
