@@ -97,7 +97,7 @@ SAMPLES = [
         )
     ),
     (
-        Description(("a", "b"), True, (("A", "G"),) * 2, 3, b"id", (1,)).encoded(),
+        Description(("a", "b"), True, (("A", "G"),) * 2, 3, b"id", b"@").encoded(),
         lambda data: decoded("bob", data),
     ),
     (Record(Kind.LAST, 1, b"abc").encoded() * 3, lambda data: Parser().feed(data)),
