@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import tomli_w
 from consenting import NOISY, at, facts, flat, nobody_dials, sets
-from hosts import Relay
+from hosts import Relay, free_port
 from rich.cells import cell_len
 
 from eigenveil.running import notices, study_rules
@@ -43,8 +43,8 @@ def test_a_site_with_two_records_is_told_and_a_large_one_is_not(cli, study, dith
     rows = np.random.default_rng(0).normal(size=(502, 5))
     made = study({"alice": rows[2:], "bob": rows[:2]}, privacy={"dither": dither})
     alice, bob = (" ".join(facts(cli, made, name=name)["warnings"]) for name in made.data)
-    assert "only 2 records" in bob
-    assert ("recover" in alice, "recover the records" in bob) == (False, True)
+    assert re.search(r"2 (rows|records).* recover (every record|the records)", bob)
+    assert (alice.count("recover"), bob.count("recover")) == (0, 1)
 
 
 def test_no_dither_warns_a_site_that_dither_would_protect(cli, study):
@@ -74,7 +74,8 @@ def test_no_dither_warns_a_site_that_dither_would_protect(cli, study):
         ([*NOISY, "privacy.delta=1e-5"], "! privacy.delta is 1e-05"),
         ([*NOISY, "privacy.honest_parties=2"], "! privacy.honest_parties is 2"),
         ([*NOISY[:2], "privacy.column_bounds.marker_0=[0, 1]"], "will stop: the noisy protocol"),
-        (["data.split=features"], "! You hold only 5 columns"),
+        (["data.split=features"], "! Alice has 5 columns, too few"),
+        (["data.split=features", "privacy.dither=0"], "! You hold only 5 columns"),
         (["data.split=features"], "your number of rows"),
         (["data.missing=mean"], "wholly empty"),
         (["data.drop=marker_1"], "the study itself names 'marker_1', and Trent has a copy"),
@@ -255,6 +256,9 @@ def test_check_tries_the_way_to_trent_without_joining(cli, study):
     made.wait_until_said("trent", "waiting for")
     done = at(cli, made, "check", "--dial", "--json")
     assert (done.status, json.loads(done.out)["rows"], "Trent answers" in done.err) == (0, 30, True)
-    assert at(cli, made, "check", "--dial", "--proxy", "socks5://127.0.0.1:1").status == 2
-    assert at(cli, made, "join", "--yes", "--proxy", "socks5://127.0.0.1:1").status == 2
+    assert "--proxy must be" in at(cli, made, "check", "--proxy", "socks5://127.0.0.1:1").err
+    closed = ["--proxy", f"http://127.0.0.1:{free_port()}"]
+    for words in (["check", "--dial"], ["join", "--yes", "--wait", 0.05]):
+        ended = at(cli, made, *words, *closed)
+        assert (ended.status, "proxy" in ended.err.rpartition("error:")[2]) == (4, True)
     assert not (made.root / "trent" / "run").exists()

@@ -52,7 +52,7 @@ Insecure = Annotated[
 Connect = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="By default the study's address.")
 ]
-Proxy = Annotated[
+ProxyUrl = Annotated[
     str | None, typer.Option(metavar="http://HOST:PORT", help="Dial through this HTTP proxy.")
 ]
 PolicyPath = Annotated[
@@ -109,7 +109,7 @@ def check(
     ] = False,
     policy: PolicyPath = None,
     connect: Connect = None,
-    proxy: Proxy = None,
+    proxy: ProxyUrl = None,
     label: LabelColumn = None,
     id_column: IdColumn = None,
     assignments: Assignments = None,
@@ -128,7 +128,7 @@ def check(
     copy, secret = open_study(study, key, assignments, plugins, allow_insecure, **own)
     if copy.owner(secret) == TRENT and (data or dial or policy):
         raise InputError(f"{key} is Trent's key, and --data, --dial and --policy are for a party")
-    address = _trents_address(copy, connect)
+    address = _route(copy, connect, proxy)
     consent = consider(copy, secret, data, policy)
     screen = Screen(consent)
     if json:
@@ -173,7 +173,8 @@ def serve(
         raise InputError(
             f"{key} is the key of {name}, and not Trent's. A party runs `eigenveil join`"
         )
-    host, port = _trents_address(copy, None)
+    assert copy.scenario.trent
+    host, port = host_and_port(copy.scenario.trent.address, "trent.address")
     loopback = "::1" if host == "::1" else "127.0.0.1"
     address = host_and_port(listen, "--listen") if listen else (loopback, port)
     consent = consider(copy, secret, None, None)
@@ -181,7 +182,7 @@ def serve(
     show(screen, sys.stderr)
     if not listen and host not in (loopback, "localhost"):
         warn(f"Only this machine can connect. To admit others, add --listen 0.0.0.0:{port}")
-    consent.give("serve", screen.warnings)
+    consent.give("serve", {})
     _run(site, consent, address, wait, None, json, screen.warnings)
 
 
@@ -190,7 +191,7 @@ def join(
     key: KeyPath,
     data: Annotated[Path, _DATA],
     connect: Connect = None,
-    proxy: Proxy = None,
+    proxy: ProxyUrl = None,
     out: Out = None,
     yes: Annotated[bool, typer.Option("--yes", help="Take part without being asked.")] = False,
     approve: Annotated[
@@ -209,6 +210,7 @@ def join(
 ) -> None:
     """Be the party whose key that is, in a study on real hosts."""
     from eigenveil.scenario import TRENT
+    from eigenveil.sites.record import hashes
     from eigenveil.sites.screen import Screen
 
     own = {"label_column": label, "id_column": id_column, "data": data.absolute()}
@@ -217,23 +219,28 @@ def join(
         raise InputError(f"{key} is Trent's key. He holds no data, and runs `eigenveil serve`")
     if approve is not None:
         copy.require_fingerprint(approve)
-    address = _trents_address(copy, connect)
+    address = _route(copy, connect, proxy)
     consent = consider(copy, secret, data, policy)
+    files = hashes(data)  # now, since the file may change while the question waits
     site = _site(consent, out or new_folder([study, Path(f"{name}.party")]), force)
     show(screen := Screen(consent), sys.stderr)
     if not (approve or yes):
         ask()
-    consent.give("--approve" if approve else "--yes" if yes else "asked", screen.warnings)
+    consent.give("--approve" if approve else "--yes" if yes else "asked", files)
     _run(site, consent, address, wait, proxy, json, screen.warnings)
 
 
-def _trents_address(study: "StudyFile", connect: str | None) -> tuple[str, int]:
+def _route(study: "StudyFile", connect: str | None, proxy: str | None) -> tuple[str, int]:
+    """Trent's address. A slip in it or in the proxy's is refused before anyone reads the screen."""
+    from eigenveil.network.sockets.route import Address, Proxy
     from eigenveil.sites.study import host_and_port
 
     assert study.scenario.trent
-    if connect:
-        return host_and_port(connect, "--connect")
-    return host_and_port(study.scenario.trent.address, "trent.address")
+    if proxy is not None:
+        Proxy.at(proxy)
+    key = "--connect" if connect else "trent.address"
+    address = Address(*host_and_port(connect or study.scenario.trent.address, key))
+    return address.host, address.port
 
 
 def _say(words: str) -> None:

@@ -89,11 +89,13 @@ def about_own_shape(plan: Plan, rows: int, columns: int) -> Iterator[str]:
     if plan.protocol.differentially_private:
         return
     scenario, components = plan.scenario, plan.scenario.protocol.components
-    undithered = not scenario.privacy.dither
-    if scenario.data.split == "features":
-        limit = _VALUES_IN_A_NUMBER * components
-        if undithered:
-            limit = most_at_risk(_ROUNDING, components, components, "features")
+    split, dither = scenario.data.split, scenario.privacy.dither
+    size, side = (rows, columns) if split == "samples" else (columns, components)
+    if dither and plan.owner_warnings and size <= most_at_risk(dither, components, side, split):
+        return  # Those say it, and what to do about it.
+    if split == "features":
+        exactly = most_at_risk(_ROUNDING, components, side, split)
+        limit = _VALUES_IN_A_NUMBER * components if dither else exactly
         if columns <= limit:
             yield (
                 f"You hold only {counted(columns, 'column')}: from the result, the other parties "
@@ -104,7 +106,7 @@ def about_own_shape(plan: Plan, rows: int, columns: int) -> Iterator[str]:
             f"You have only {counted(rows, 'record')} to {counted(columns, 'column')}: from the "
             "result, the other parties together may tell who took part, or recover the records."
         )
-    elif undithered and rows <= (limit := most_at_risk(_ROUNDING, components, columns, "samples")):
+    elif not dither and rows <= (limit := most_at_risk(_ROUNDING, components, side, split)):
         yield (
             f"You have only {counted(rows, 'record')}, and there is no dither: if values are "
             "recorded to a fixed step, the other parties together may recover the records from the "

@@ -16,7 +16,7 @@ from eigenveil.matrix.types import Matrix
 from eigenveil.sites.keys import Key
 from eigenveil.sites.ledger import Use
 from eigenveil.sites.policy import Policy, cost
-from eigenveil.sites.record import Record, hashes, now
+from eigenveil.sites.record import Record, now
 from eigenveil.sites.sketch import Sketch, sketch
 from eigenveil.sites.study import StudyFile
 
@@ -100,8 +100,8 @@ class Consent:
             )
             yield sentence, False
 
-    def give(self, how: str, warnings: Sequence[str]) -> None:
-        """The warnings may tell of cells, so the record has only their number."""
+    def give(self, how: str, files: dict[str, str]) -> None:
+        """`files` has the input's hashes."""
         study, policy = self.study, self.policy
         self.record.add(
             "approved",
@@ -111,9 +111,8 @@ class Consent:
             eigenveil=__version__,
             identities=study.identities,
             transcript=study.scenario.transcript,
-            input=hashes(self.data) if self.data else None,
+            input=files,
             policy=msgspec.to_builtins(policy.rules) if policy else None,
-            warnings=len(warnings),
         )
 
     def begin(self, run: Run) -> None:

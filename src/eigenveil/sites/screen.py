@@ -150,8 +150,9 @@ def _result(consent: Consent) -> Iterator[str]:
     yield disclosure.about_the_components(plan, shape)
     yield from disclosure.about_any_result(plan)
     if values is not None:
-        yield from _warnings(disclosure.about_own_shape(plan, *values.shape))
-        yield from _warnings(_alone(consent, values).owner_warnings)
+        alone = _alone(consent, values)
+        yield from _warnings(disclosure.about_own_shape(alone, *values.shape))
+        yield from _warnings(alone.owner_warnings)
 
 
 def _alone(consent: Consent, values: Matrix) -> Plan:
