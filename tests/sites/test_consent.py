@@ -207,7 +207,10 @@ def record_of(made, name):
 def test_every_site_keeps_a_dated_record_and_serve_prints_the_fingerprints(cli, study):
     made = study()
     known = facts(cli, made)
-    made.run()
+    with Relay(made.port, [(20_000, "cut")]) as relay:
+        made.run(relay=relay)
+    events = [line["event"] for line in record_of(made, "trent")]
+    assert (events.count("connected"), events.count("lost")) == (3, 1)
     made.start("trent", "--force")
     made.start("alice", "--force", "--approve", known["fingerprint"].upper().replace("-", " "))
     made.start("bob", "--force")
@@ -225,7 +228,9 @@ def test_every_site_keeps_a_dated_record_and_serve_prints_the_fingerprints(cli, 
     assert record_of(made, "bob")[0]["input"] == {str(made.data["bob"]): digest}
 
 
-@pytest.mark.parametrize("how", ["flag", "own copy", "every copy"])
+@pytest.mark.parametrize(
+    "how", [pytest.param("flag", marks=pytest.mark.exhaustive), "own copy", "every copy"]
+)
 def test_a_site_that_keeps_full_transcripts_against_the_study_says_so(study, how):
     made = study(**({"transcript": "full"} if how == "every copy" else {}))
     if how == "own copy":
@@ -239,14 +244,6 @@ def test_a_site_that_keeps_full_transcripts_against_the_study_says_so(study, how
     for name in ("alice", "trent"):
         assert ("Bob keeps full transcripts" in made.said(name)) == (how != "every copy")
         assert ("Bob keeps full" in str(record_of(made, name))) == (how != "every copy")
-
-
-def test_the_record_has_each_connection_and_loss(study):
-    made = study()
-    with Relay(made.port, [(20_000, "cut")]) as relay:
-        made.run(relay=relay)
-    events = [line["event"] for line in record_of(made, "trent") if "peer" in line]
-    assert (events.count("connected"), events.count("lost")) == (3, 1)
 
 
 def test_check_tries_the_way_to_trent_without_joining(cli, study):
