@@ -45,9 +45,11 @@ def reference(fitted, new):
 
 
 def test_the_three_commands_in_the_help_finish_the_job(cli, flowers):
-    commands = re.findall(r"^ +eigenveil (.*)", cli("--help").out.replace("COLUMN", "kind"), re.M)
-    run, plot, transform = (command.split() for command in commands)
-    summary = cli(*run, "--id", "id", *QUICK_FLAGS).out
+    text = cli("--help").out.replace("COLUMN", "kind").replace("\\\n", "")
+    run, plot, transform = map(str.split, re.findall(r"^ +eigenveil (.*)", text, re.M))
+    assert "Trent gets" not in cli(*run, "--id", "id", "--out", "as-typed").out
+    exact = ("--components", "3", "--set", "privacy.dither=0")
+    summary = cli(*run, "--id", "id", *exact, *QUICK_FLAGS).out
     model, expected = reference(flowers[:140], flowers[140:])
     shares = model.explained_variance_ratio_
     figures = [f"{model.explained_variance_[1]:.7g}", f"{shares[1]:.1%}", f"{shares[:2].sum():.1%}"]
