@@ -180,6 +180,11 @@ def test_a_wait_of_zero_is_one_dial(study):
         made.run_here("trent", wait=0)
     with pytest.raises(InputError, match="--wait"):
         made.run_here("alice", wait=float("nan"))
+
+
+@pytest.mark.exhaustive
+def test_with_a_wait_of_zero_only_the_last_to_come_takes_part(study):
+    made = study()
     made.start("trent")
     made.wait_until_said("trent", "waiting for")
     with pytest.raises(ProtocolError, match=r"^bob did not join within 0 seconds"):

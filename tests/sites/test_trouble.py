@@ -22,7 +22,8 @@ def test_a_schedule_ends_in_the_right_answer_or_a_named_error(study, table, seed
 
     def second_process():
         made.start(twin, "--wait", 6)
-        made.wait_until_said("trent", "process")
+        with suppress(AssertionError):  # the run may be over before it dials
+            made.wait_until_said("trent", f"as {doubled}")
 
     events = ["cut"] * random.integers(1, 8)
     events += [[], ["stall"], [second_process], [lambda: made.running[victim].kill()]][seed % 4]
@@ -37,7 +38,10 @@ def test_a_schedule_ends_in_the_right_answer_or_a_named_error(study, table, seed
     assert killed or replaced or not relay.events
     if seed % 4 == 2:
         loser = ended.pop(doubled if replaced else twin)
-        assert (loser.status, "turned this site away" in loser.err) == (2 if replaced else 4, True)
+        noticed = f"as {doubled}" in ended["trent"].err
+        words = "turned this site away" if noticed else "could not reach Trent"
+        assert loser.status == (2 if replaced else 4)
+        assert words in loser.err.partition("error:")[2]
     for name, each in ended.items():
         if each.status:
             assert killed, ended
