@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -15,7 +16,7 @@ from hosts import Relay, free_port
 from rich.cells import cell_len
 
 from eigenveil.running import notices, study_rules
-from eigenveil.sites.study import StudyFile, load
+from eigenveil.sites.study import load
 
 USUAL = {"protocol": {}, "privacy": {}}
 
@@ -150,7 +151,7 @@ def test_the_fingerprint_follows_what_matters_and_nothing_else(study, tmp_path, 
 def test_no_version_may_change_a_fingerprint(study):
     made = study(data={"standardize": True}, protocol={"components": 2}, privacy={})
     copy = load(made.root / "bob" / "study.toml", {}, [])
-    fixed = StudyFile(copy.path, copy.plan, {"alice": b"a", "bob": b"b", "trent": b"t"}, "digest")
+    fixed = replace(copy, certificates={"alice": b"a", "bob": b"b", "trent": b"t"})
     assert fixed.fingerprint == "9f85-b626-9364-4de0-8a70-d5ff-fe16-7f67-3d9e-5bc0-2acc-5da5"
 
 
@@ -259,3 +260,16 @@ def test_check_tries_the_way_to_trent_without_joining(cli, study):
         ended = at(cli, made, *words, *closed)
         assert (ended.status, "proxy" in ended.err.rpartition("error:")[2]) == (4, True)
     assert not (made.root / "trent" / "run").exists()
+
+
+@pytest.mark.parametrize("key", ["skip_rows = 3", "header = true", "transpose = true"])
+def test_approve_does_not_let_a_new_copy_choose_the_cells_that_are_sent_as_names(cli, study, key):
+    made = study()
+    right, path = facts(cli, made)["fingerprint"], made.root / "alice" / "study.toml"
+    path.write_text(path.read_text().replace('name = "alice"', f'name = "alice"\n{key}'))
+    with nobody_dials(made):
+        ended = at(cli, made, "join", "--approve", right)
+    assert (ended.status, f"--set party.alice.{key.split()[0]}=" in flat(ended.err)) == (2, True)
+    if key == "header = true":  # Repeated, it gets as far as dialling.
+        repeated = ("--set", "party.alice.header=true", "--wait", "0")
+        assert "could not reach" in at(cli, made, "join", "--approve", right, *repeated).err

@@ -14,7 +14,7 @@ from eigenveil.network import version
 from eigenveil.network.sockets import site
 from eigenveil.network.sockets.records import Hello
 from eigenveil.sites import keys
-from eigenveil.sites.run import SiteRun, try_route
+from eigenveil.sites.run import try_route
 from eigenveil.sites.study import load
 
 
@@ -103,13 +103,6 @@ def test_other_code_is_refused_and_a_trial_disturbs_nobody(study, table):
     assert_right(made, table, "alice")
 
 
-def keep_more():
-    run = SiteRun.run
-    SiteRun.run = lambda self, *given, **named: (
-        setattr(self, "keeps_more", True) or run(self, *given, **named)
-    )
-
-
 @posix_only
 def test_a_site_with_a_piped_key_hears_and_records_what_happens_in_order(study, table):
     made, events = study(), []
@@ -117,8 +110,8 @@ def test_a_site_with_a_piped_key_hears_and_records_what_happens_in_order(study, 
     os.write(writing, (made.root / "alice" / "key").read_bytes())
     os.close(writing)
     (made.root / "bob" / "key").chmod(0o440)
-    made.start("trent", prepare=keep_more)
-    made.start("bob", prepare=keep_more)
+    made.start("trent", "--set", "transcript=full")
+    made.start("bob", "--set", "transcript=full")
     made.wait_until_said("bob", "waiting for alice")
 
     def on_start(run):

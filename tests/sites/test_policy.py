@@ -202,3 +202,30 @@ def test_a_sketch_knows_a_changed_table_but_only_under_its_key():
         *first.rows,
         *first.columns,
     }
+
+
+def test_ids_show_the_same_people_though_their_number_and_columns_change():
+    table, ids = np.random.default_rng(0).normal(size=(201, 3)), [f"p{n}" for n in range(201)]
+    first = sketch(table[1:, :2], ["a", "b"], b"key", ids[1:])
+    assert sketch(table, ["a", "b", "c"], b"key", ids).is_changed_from(first)
+    assert not sketch(table, ["a", "b", "c"], b"key").is_changed_from(first)
+
+
+def test_the_budget_is_that_of_the_person_with_the_most_rows(cli, study):
+    made = study()
+    header, *rows = made.data["alice"].read_text().splitlines()
+    more = [*policy(made, BUDGET), *sets(NOISY), "--id", "who"]
+    for each, status in ((1, 0), (2, 2)):
+        lines = [f"p{number // each},{row}" for number, row in enumerate(rows)]
+        made.data["alice"].write_text("\n".join([f"who,{header}", *lines]))
+        ended = at(cli, made, "check", *more)
+        assert ended.status == status, ended.err
+    assert f"to {budget.epsilon_of(4 * RHO, 1e-6):.3g} " in flat(ended.err)
+
+
+def test_a_link_to_a_policy_shares_its_ledger(cli, study):
+    made = study()
+    (link := made.root / "linked.toml").symlink_to(policy(made, BUDGET)[1])
+    spend(ledger(made), 2)
+    ended = at(cli, made, "check", "--policy", link, *sets(NOISY))
+    assert (ended.status, "from 1.45 to 1.81" in flat(ended.err)) == (2, True)

@@ -218,7 +218,7 @@ def join(
     if (name := copy.owner(secret)) == TRENT:
         raise InputError(f"{key} is Trent's key. He holds no data, and runs `eigenveil serve`")
     if approve is not None:
-        copy.require_fingerprint(approve)
+        copy.require_approved(approve, name)
     address = _route(copy, connect, proxy)
     consent = consider(copy, secret, data, policy)
     files = hashes(data)  # now, since the file may change while the question waits
@@ -250,11 +250,6 @@ def _say(words: str) -> None:
 def _site(consent: "Consent", folder: Path, force: bool) -> "SiteRun":
     from eigenveil.sites.run import SiteRun
 
-    # A site cannot know what the other copies of the study say. So each that keeps full transcripts
-    # tells the others, and that is no news where the study asks for them.
-    def is_news(words: str) -> bool:
-        return consent.study.transcript != "full" or not words.endswith("the study says digest")
-
     return SiteRun(
         consent.study,
         consent.key,
@@ -262,10 +257,9 @@ def _site(consent: "Consent", folder: Path, force: bool) -> "SiteRun":
         consent.inputs,
         folder,
         force,
-        lambda words: _say(words) if is_news(words) else None,
-        on_event=lambda *event: consent.record.on_link(*event) if is_news(event[-1]) else None,
+        _say,
+        on_event=consent.record.on_link,
         on_start=consent.begin,
-        keeps_more=consent.study.scenario.transcript == "full",
     )
 
 

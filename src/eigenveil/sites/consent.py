@@ -1,7 +1,7 @@
 """What a site is asked to agree to, and what it writes down once it has."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,10 +9,12 @@ import msgspec
 
 from eigenveil import __version__
 from eigenveil.data.alignment.own_table import OwnTable
+from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.table import Table, counted
 from eigenveil.folder.run import Run
 from eigenveil.matrix.selection import drop_rows
 from eigenveil.matrix.types import Matrix
+from eigenveil.running.plan import Plan
 from eigenveil.sites.keys import Key
 from eigenveil.sites.ledger import Use
 from eigenveil.sites.policy import Policy, cost
@@ -47,16 +49,24 @@ class Consent:
 
     @property
     def table(self) -> Table | None:
-        return self.own._own.table if self.own else None
+        return self.own.checked.table if self.own else None
 
     @cached_property
     def values(self) -> "Matrix | None":
         """The table without its incomplete rows, where those are left out."""
         if not self.own:
             return None
-        checked = self.own._own
+        checked = self.own.checked
         values, survey = checked.table.values, checked.survey
         return drop_rows(values, survey.incomplete) if survey else values
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The study's, with this site's table alone."""
+        if self.table is None or self.values is None:
+            return self.study.plan
+        holding = Holding(self.values, tuple(self.table.ids or ()))
+        return replace(self.study.plan, dataset=Dataset((), {self.name: holding}))
 
     @property
     def rows(self) -> int | None:
@@ -64,14 +74,15 @@ class Consent:
 
     def _require_allowed(self, earlier: Sequence[Use]) -> None:
         if self.policy:
-            self.policy.require_kept(self.study.plan, self.rows, earlier)
+            self.policy.require_kept(self.plan, self.rows, earlier)
 
     @cached_property
     def _sketch(self) -> Sketch | None:
-        if not (self._ledger and self.table and cost(self.study.plan) is None):
+        if not (self._ledger and self.table and cost(self.plan) is None):
             return None
         assert self.values is not None
-        return sketch(self.values, self.table.names, self.key.secret.private_bytes_raw())
+        secret = self.key.secret.private_bytes_raw()
+        return sketch(self.values, self.table.names, secret, self.table.ids or ())
 
     def about_earlier_runs(self) -> Iterator[tuple[str, bool]]:
         """How the table compares with those of earlier exact runs, and whether to warn of it."""
@@ -82,7 +93,7 @@ class Consent:
         same = sum(theirs.whole == ours.whole for _, theirs in exact)
         if changed:
             sentence = (
-                "This table is a slightly changed copy of one that went into an exact run on "
+                "This table looks like a slightly changed copy of one used in an exact run on "
                 f"{changed[-1].time[:10]}. Whoever sees both results can work out the difference, "
                 "such as the record of a person who was added or removed."
             )
@@ -96,7 +107,8 @@ class Consent:
         if rest := len(exact) - len(changed) - same:
             sentence = (
                 f"No likeness was found to the table of {counted(rest, 'exact run')}. That check "
-                "misses people whose values were rescaled or renamed, and runs under another key."
+                "misses runs under another key. Without ids, it also misses a table whose "
+                "people and columns have both changed, or whose values were rescaled."
             )
             yield sentence, False
 
@@ -119,12 +131,11 @@ class Consent:
         """Before the first message. Another run may have used the ledger since the question."""
         self.record.keep_in(run.path)
         if self._ledger:
-            plan = self.study.plan
             use = Use(
                 time=now(),
                 study=self.study.fingerprint,
-                protocol=plan.protocol.name,
-                rho=cost(plan),
+                protocol=self.plan.protocol.name,
+                rho=cost(self.plan),
                 sketch=self._sketch,
             )
             self._line = self._ledger.enter(use, self._require_allowed)

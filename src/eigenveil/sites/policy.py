@@ -1,6 +1,7 @@
 """A site's own rules, and what they and its ledger make of a study."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,13 +34,22 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 
 def cost(plan: Plan) -> float | None:
-    """A run's ρ if the site relies on its own noise alone. None if no known guarantee covers it."""
+    """A run's ρ for the person with the most rows, if the site relies on its own noise alone.
+
+    None if no known guarantee covers it.
+    """
     scenario, privacy = plan.scenario, plan.scenario.privacy
     protocol = plan.protocol
     if not protocol.differentially_private or scenario.seed is not None or is_plugin(protocol):
         return None
     assert privacy.epsilon
-    return privacy.honest_parties * max(budget.rho_of(privacy.epsilon, privacy.delta), 0)
+    rho = max(budget.rho_of(privacy.epsilon, privacy.delta), 0)
+    return privacy.honest_parties * _most_rows(plan) ** 2 * rho
+
+
+def _most_rows(plan: Plan) -> int:
+    ids = Counter(name for each in plan.dataset.holdings.values() for name in each.ids or ())
+    return max((rows for name, rows in ids.items() if name), default=1)
 
 
 @dataclass(frozen=True)
@@ -115,7 +125,9 @@ def read_policy(path: Path, protocol: str) -> Policy:
                 f"{path}: protocols does not allow {protocol!r}, and there is no protocol "
                 f"{name!r}. {suggestion(name, sorted(known))}"
             )
-    ledger = Ledger(path.parent / system_path(rules.ledger)) if rules.ledger else None
+    # Or else each link to one policy would have a ledger of its own, and so a budget.
+    folder = (path.resolve() if path.is_symlink() else path).parent
+    ledger = Ledger(folder / system_path(rules.ledger)) if rules.ledger else None
     return Policy(path, rules, ledger)
 
 
@@ -131,6 +143,8 @@ def _epsilon(plan: Plan, earlier: Sequence[Use], rho: float) -> float:
 def _spending(plan: Plan, earlier: Sequence[Use], rho: float) -> str:
     before, after = (_epsilon(plan, earlier, more) for more in (0, rho))
     own = ", counting your own noise alone" * (plan.scenario.privacy.honest_parties > 1)
+    if (rows := _most_rows(plan)) > 1:
+        own += f", for a person with {rows:,} rows"
     return (
         f"This run takes the epsilon that you have spent from {before:.3g} to {after:.3g} "
         f"(at delta = {_delta(plan):g}{own})"

@@ -12,7 +12,6 @@ from pathlib import Path
 from eigenveil.crypto import identity
 from eigenveil.crypto.generator import Generator
 from eigenveil.data.alignment.own_table import OwnTable
-from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.load import held_if_small, read_party
 from eigenveil.errors import EigenveilError, InputError, ProtocolError
 from eigenveil.folder import writing
@@ -27,7 +26,7 @@ from eigenveil.network.sockets.thread import Sockets, opened
 from eigenveil.network.transport import LinkError
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.meeting import LinedUp
-from eigenveil.running import actor, folders, notices, study_rules
+from eigenveil.running import actor, folders, study_rules
 from eigenveil.running.actor import Watchers
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
@@ -45,10 +44,7 @@ def own_table(plan: Plan, name: str, data: Path) -> OwnTable:
     """A party's table, read and checked before its site connects."""
     private = plan.protocol.differentially_private
     table = read_party(name, data, plan.read_options(name), plan.scenario.data, private=private)
-    own = OwnTable(name, table)
-    alone = Dataset((), {name: Holding(table.values, tuple(table.ids or ()))})
-    own.doubts += map(str, notices.cautions(replace(plan, dataset=alone)))
-    return own
+    return OwnTable(name, table)
 
 
 async def try_route(
@@ -66,7 +62,10 @@ async def try_route(
         await Dialler(contact).try_once()
     except LinkError as error:
         raise _named(error) from None
-    say(f"Trent answers at {contact.address}, accepts this key, and has the same study and version")
+    say(
+        f"Trent answers at {contact.address}, accepts this key, and has the same settings and "
+        "version. What each site keeps in its transcripts was not compared"
+    )
 
 
 def _contact(
@@ -90,6 +89,8 @@ def _contact(
         timeout,
         _WAITS * timeout,
         say,
+        keeps_more=study.scenario.transcript == "full",
+        expects_more=study.transcript == "full",
     )
 
 
@@ -126,8 +127,6 @@ class SiteRun:
     """Hears what befalls a link. It may be called from another thread, before there is a folder."""
     on_start: Callable[[Run], None] = lambda run: None
     """Called once all have met and the folder exists, before the first message. It may refuse."""
-    keeps_more: bool = False
-    """Whether this site keeps full transcripts although the study says digest."""
 
     def __post_init__(self) -> None:
         self.name, scenario = self.study.owner(self.key), self.study.scenario
@@ -148,7 +147,7 @@ class SiteRun:
     ) -> Run:
         """Raises if the sites never meet. After that, a failure is in the result."""
         contact = _contact(self.study, self.key, address, proxy, self.say)
-        contact = replace(contact, on_event=self.on_event, keeps_more=self.keeps_more)
+        contact = replace(contact, on_event=self.on_event)
         if wait is not None:
             if not wait >= 0:
                 raise InputError(f"--wait must be a number of seconds, not {wait}")

@@ -5,17 +5,13 @@ A terminal shows the end of a long text, so what is about this site's own table 
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from rich.console import Console
 from rich.text import Text
 
-from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.table import counted, quoted, quoted_list
 from eigenveil.errors import InputError
-from eigenveil.matrix.types import Matrix
 from eigenveil.running import disclosure, notices, study_rules
-from eigenveil.running.plan import Plan
 from eigenveil.scenario import TRENT
 from eigenveil.sites.consent import Consent
 from eigenveil.text import listed, printable, with_options
@@ -150,21 +146,14 @@ def _result(consent: Consent) -> Iterator[str]:
     yield disclosure.about_the_components(plan, shape)
     yield from disclosure.about_any_result(plan)
     if values is not None:
-        alone = _alone(consent, values)
-        yield from _warnings(disclosure.about_own_shape(alone, *values.shape))
-        yield from _warnings(alone.owner_warnings)
-
-
-def _alone(consent: Consent, values: Matrix) -> Plan:
-    assert consent.table
-    holding = Holding(values, tuple(consent.table.ids or ()))
-    return replace(consent.study.plan, dataset=Dataset((), {consent.name: holding}))
+        yield from _warnings(disclosure.about_own_shape(consent.plan, *values.shape))
+        yield from _warnings(consent.plan.owner_warnings)
 
 
 def _policy(consent: Consent) -> Iterator[str]:
     if policy := consent.policy:
-        yield from policy.standing(consent.study.plan, consent.rows, consent.earlier)
-        yield from _warnings(policy.gaps(consent.study.plan, consent.earlier))
+        yield from policy.standing(consent.plan, consent.rows, consent.earlier)
+        yield from _warnings(policy.gaps(consent.plan, consent.earlier))
         for sentence, is_warning in consent.about_earlier_runs():
             yield _Warning(sentence) if is_warning else sentence
 
@@ -182,9 +171,7 @@ def _table(consent: Consent) -> Iterator[str]:
     used = set(names)
     if unused := [name for name in table.present if name not in used]:
         yield f"Left out: {listed(map(quoted, unused), _MOST_COLUMNS)}."
-    # `doubts` has the cautions too, which are said above, and by the rows that are used.
-    said = set(map(str, notices.cautions(_alone(consent, table.values))))
-    yield from _warnings(doubt for doubt in own.doubts if doubt not in said)
+    yield from _warnings(own.doubts)
     try:
         plan.protocol.public_bounds(plan.scenario, names)
     except InputError as error:

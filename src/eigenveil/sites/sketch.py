@@ -1,6 +1,6 @@
 """Enough about a table to recognise a slightly changed one, and nothing without the site's key.
 
-Each row and each column gets a keyed hash, whatever their order, and the smallest few are kept.
+Each row, column and id gets a keyed hash, whatever their order, and the smallest few are kept.
 Two tables share as many of those as they share of their rows or columns (a bottom-k MinHash).
 """
 
@@ -26,13 +26,14 @@ class Sketch(msgspec.Struct, frozen=True):
     whole: str
     rows: tuple[str, ...]
     columns: tuple[str, ...]
+    ids: tuple[str, ...]
 
     def is_changed_from(self, other: "Sketch") -> bool:
-        shared = max(_shared(self.rows, other.rows), _shared(self.columns, other.columns))
-        return self.whole != other.whole and shared >= _ALIKE
+        pairs = (self.rows, other.rows), (self.columns, other.columns), (self.ids, other.ids)
+        return self.whole != other.whole and any(_shared(*pair) >= _ALIKE for pair in pairs)
 
 
-def sketch(values: Matrix, names: Sequence[str], secret: bytes) -> Sketch:
+def sketch(values: Matrix, names: Sequence[str], secret: bytes, ids: Iterable[str] = ()) -> Sketch:
     def keyed(data: bytes) -> bytes:
         return hashlib.blake2b(data, digest_size=8, key=secret, person=b"eigenveil ledger").digest()
 
@@ -48,7 +49,8 @@ def sketch(values: Matrix, names: Sequence[str], secret: bytes) -> Sketch:
         np.add.at(rows, down, codes)
         np.add.at(columns, across, codes)
     whole = keyed(b"".join(np.sort(each).astype("<u8").tobytes() for each in (rows, columns)))
-    return Sketch(whole.hex(), smallest(np.unique(rows)), smallest(np.unique(columns)))
+    people = np.frombuffer(b"".join(keyed(n.encode(errors="replace")) for n in ids), "<u8")
+    return Sketch(whole.hex(), *(smallest(np.unique(each)) for each in (rows, columns, people)))
 
 
 def _cells(values: Matrix) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:

@@ -22,6 +22,8 @@ from eigenveil.sites.keys import Key
 
 _FINGERPRINT_BYTES = 24
 """Even a study's author would need 2⁹⁶ tries to write two with one fingerprint."""
+_HEADER_KEYS = ("header", "sheet", "skip_rows", "transpose")
+"""A party's keys that choose which cells are its columns' names, which the other parties see."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class StudyFile:
     """Each party's, and Trent's."""
     transcript: str
     """As the file has it. The scenario has what this site keeps, which `--set` may change."""
+    unbound: dict[str, list[str]]
+    """Each party's header keys that come from the file. The fingerprint leaves a party's own keys
+    out, so a new copy could use these to pass off a record as the columns' names."""
 
     @property
     def scenario(self) -> Scenario:
@@ -63,7 +68,7 @@ class StudyFile:
         text = "eigenveil study 1 " + json.dumps(facts, sort_keys=True, default=repr)
         return hashlib.sha256(text.encode()).digest()[:_FINGERPRINT_BYTES].hex("-", 2)
 
-    def require_fingerprint(self, typed: str) -> None:
+    def require_approved(self, typed: str, party: str) -> None:
         digits, ours = (re.sub(r"[\W_]", "", each).lower() for each in (typed, self.fingerprint))
         if len(digits) != len(ours):
             raise InputError(
@@ -74,6 +79,12 @@ class StudyFile:
             raise InputError(
                 f"{self.path} is not the study that was approved, so nothing was sent. Its "
                 f"fingerprint is {self.fingerprint}. Read it again with `eigenveil check`"
+            )
+        for key in self.unbound[party]:
+            raise InputError(
+                f"{self.path} sets {key} for {party}, which the fingerprint does not cover, and "
+                "which chooses the cells that the others see as column names. If it is right, "
+                f"repeat it beside --approve, as --set party.{party}.{key}=..."
             )
 
     @property
@@ -115,8 +126,17 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
                     f"{path}: {other} and {name} have the same identity. Each needs its own"
                 )
         certificates[name] = certificate
+    unbound = {
+        party.name: [
+            key
+            for key in _HEADER_KEYS
+            if getattr(party, key) is not None
+            and not {f"party.{party.name}.{key}", f"party.{index}.{key}"} & settings.keys()
+        ]
+        for index, party in enumerate(scenario.party)
+    }
     written = "full" if read_toml(path).get("transcript") == "full" else "digest"
-    return StudyFile(path, plan, certificates, written)
+    return StudyFile(path, plan, certificates, written, unbound)
 
 
 def host_and_port(address: str, key: str) -> tuple[str, int]:

@@ -18,7 +18,7 @@ class OwnTable:
 
     def __init__(self, party: str, table: Table) -> None:
         own, source = CheckedTable(table), table.source
-        self._party, self._own, self.description = party, own, own.description
+        self._party, self.checked, self.description = party, own, own.description
         self._order = row_matching.order_of(
             table,
             own.positions,
@@ -38,12 +38,12 @@ class OwnTable:
 
     def lined_up(self, encoded: Mapping[str, bytes]) -> Dataset:
         """A data set with this party's holding alone. `encoded` has every party's description."""
-        at_hand = {self._party: self._own}
+        at_hand = {self._party: self.checked}
         verdict = judge({party: decoded(party, data) for party, data in encoded.items()}, at_hand)
         return dataset(verdict, at_hand, {self._party: self._order})
 
     def _doubts(self) -> Iterator[str]:
-        table, description = self._own.table, self.description
+        table, description = self.checked.table, self.description
         for key, name in description.lacks:
             yield (
                 f"{key} under [data] names {quoted(name)}, which this table lacks. If that is a "

@@ -42,6 +42,10 @@ class Contact:
     say: Callable[[str], None]
     on_event: Callable[[str, str, str], None] = lambda event, peer, reason: None
     keeps_more: bool = False
+    """Whether this site keeps full transcripts. It cannot know what the others' copies of the study
+    say, so it always tells them."""
+    expects_more: bool = False
+    """Whether its own copy asks for full transcripts, so that the others' are no news."""
 
 
 class Site(ABC):
@@ -84,7 +88,8 @@ class Site(ABC):
 
     def tell_who_keeps_more(self, roster: Roster) -> None:
         for place, name in enumerate((*self.contact.parties, TRENT)):
-            if place in roster.keeping_more and name != self.contact.name:
+            is_news = name != self.contact.name and not self.contact.expects_more
+            if place in roster.keeping_more and is_news:
                 words = f"{people([name])} keeps full transcripts, although the study says digest"
                 self.report("keeps_more", name, words)
 
