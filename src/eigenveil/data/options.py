@@ -1,6 +1,6 @@
 """The scenario keys that say how to read data. Light to import."""
 
-from typing import Literal, cast
+from typing import Annotated, Literal, cast
 
 import msgspec
 
@@ -43,6 +43,14 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     chromosomes: Literal["autosomes", "all"] = "autosomes"
     detect: bool = True
     """If false, the header and the keys alone say how a table is read, and no cell does."""
+    columns: Literal["same", "shared"] = "same"
+    match_variants: Literal["id", "position"] = "id"
+    strand: Literal["same", "correct"] = "same"
+    extract: str | None = None
+    """A file of variant ids to keep."""
+    min_maf: Annotated[float, msgspec.Meta(ge=0, le=0.5)] = 0.0
+    max_missing: Annotated[float, msgspec.Meta(ge=0, le=1)] = 1.0
+    autosomes: Annotated[int, msgspec.Meta(ge=1, le=95)] = 22
 
     def __post_init__(self) -> None:
         if self.missing is _ERROR:
