@@ -5,7 +5,7 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
-from eigenveil.data.alignment import row_matching, variants
+from eigenveil.data.alignment import row_matching, shared_columns, variants
 from eigenveil.data.alignment.description import Description, Key
 from eigenveil.data.alignment.lookalikes import warn_of_lookalikes
 from eigenveil.data.alignment.value_checks import Survey, no_values, report_dropped, survey
@@ -21,14 +21,15 @@ class CheckedTable:
         source, options = table.source, table.source.options
         by_features = options.split == "features"
         _check_own_keys(table)
+        shared_columns.check_possible(table)
         self.table = table
         self.positions: dict[str, int] | None = None
         """In a feature split with ids, the row of each id."""
         if by_features and (table.ids is not None or source.id_column):
             self.positions = row_matching.id_positions(table)
         self.survey: Survey | None = None
-        """None while it is open which variants will be kept, as gaps in the rest are harmless."""
-        if not (table.genotypes and options.variants == "shared"):
+        """None while it is open which columns will be kept, as gaps in the rest are harmless."""
+        if options.columns == "same" and not (table.genotypes and options.variants == "shared"):
             self.survey = surveyed(table)
         elif by_features:  # Here that depends on no other party.
             self.survey = surveyed(variants.without_repeats(table))
@@ -53,7 +54,7 @@ class CheckedTable:
             lacks=_lacks(table),
         )
         if self.survey is None:
-            return header
+            return msgspec.structs.replace(header, empty=shared_columns.empty_columns(table))
         empty = [] if source.private else np.flatnonzero(self.survey.largest < 0).tolist()
         if source.options.split == "samples":
             return msgspec.structs.replace(header, empty=tuple(empty))
