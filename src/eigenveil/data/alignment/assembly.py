@@ -68,8 +68,14 @@ def _holding(
     by_features = table.source.options.split == "features"
     if columns.picks:
         table = variants.picked(table, columns.picks)
-    found = found or surveyed(table)
-    values, ids, classes = take_columns(table.values, columns.order), table.ids, table.classes
+    kept = list(columns.order)
+    if found is None:
+        if table.source.private and table.source.options.columns == "shared":
+            survey(table)  # A site must refuse before it knows what is kept, so the simulator does.
+        names = [table.names[column] for column in kept]
+        table = replace(table, values=take_columns(table.values, kept), names=names)
+        found, kept = surveyed(table), list(range(len(kept)))
+    values, ids, classes = take_columns(table.values, kept), table.ids, table.classes
     dropped = verdict.dropped if by_features else found.incomplete
     if own.sorted_rows is not None:
         dropped = np.sort(own.sorted_rows[dropped])
@@ -81,7 +87,7 @@ def _holding(
         return replace(held, people=table.genotypes.people), np.full(values.shape[1], 2.0)
     if len(dropped) > len(found.incomplete):  # Its largest values may have gone too.
         found = survey(replace(table, values=held.values))
-    return held, found.largest[list(columns.order)]
+    return held, found.largest[kept]
 
 
 def holding(

@@ -1,6 +1,7 @@
 """Warning of what is used as data but looks like something else: an id, a class or a total."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from eigenveil.matrix.types import Chunked, Floats, Matrix
 _CLASS_NAME = re.compile(
     r"(.*[ _.-])?(labels?|class(es)?|targets?)|group|category|cluster|outcome|diagnosis|species"
 )
+_USED = "but is used as a feature"
 _LEAST_COUNTER_ROWS = 10
 _LEAST_TOTALLED_ROWS = 4
 _LEAST_DISTINCT_ROWS = 3
@@ -20,6 +22,7 @@ _DOMINANT = 100
 """How many times the other columns' variance a column must hold to be pointed out."""
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The values may not have been checked yet.
 def warn_of_lookalikes(table: Table) -> None:
     """Point out features that look like ids or classes, and a last row that looks like a total."""
     source, values = table.source, table.values
@@ -39,7 +42,7 @@ def warn_of_lookalikes(table: Table) -> None:
         else:
             continue
         source.warn(
-            f"column {quoted(name)} {doubt} but is used as a feature. If it is a label, set "
+            f"column {quoted(name)} {doubt} {_USED}. If it is a label, set "
             f"{key} = {quoted(name)} or {source.drop_advice(name)}."
         )
     if isinstance(values, np.ndarray) and len(values) >= _LEAST_TOTALLED_ROWS:
@@ -49,6 +52,13 @@ def warn_of_lookalikes(table: Table) -> None:
                 f"{table.place(len(values) - 1)} is the sum of the rows above it but is used as a "
                 "sample. If it is a total, delete it."
             )
+
+
+def withdraw(table: Table, names: Sequence[str]) -> None:
+    """Take back what was said of columns that are not used after all."""
+    source = table.source
+    starts = tuple(f"{source.label}: column {quoted(name)} " for name in names)
+    source.warnings[:] = [w for w in source.warnings if not (_USED in w and w.startswith(starts))]
 
 
 def _counts_rows(values: Matrix) -> bool:

@@ -22,16 +22,16 @@ def check_names(table: Table) -> None:
         seen[key] = name
 
 
-def column_orders(tables: Sequence[Table]) -> tuple[Table, list[list[int]]]:
-    """The table that sets the order of a sample split's columns, and where they are in each."""
-    _restore_numbers(tables)
+def column_orders(tables: Sequence[Table]) -> tuple[list[str], list[list[int]]]:
+    """The names of a sample split's columns, and where they are in each table."""
+    restore_numbers(tables)
     lead = next((table for table in tables if table.named), tables[0])
-    return lead, [
+    return lead.names, [
         column_order(t, lead.names, lead.named, lead.source.label, lead.labels) for t in tables
     ]
 
 
-def _restore_numbers(tables: Sequence[Table]) -> None:
+def restore_numbers(tables: Sequence[Table]) -> None:
     """Give columns labelled 0, 1, 2 their labels back if another party has some of those too."""
     named = {name for table in tables if table.named for name in table.names}
     for table in tables:
@@ -53,7 +53,7 @@ def column_order(
                 f"it has {counted(len(table.names), 'column')} of numbers, but {other} has "
                 f"{len(features):,}. Without names, columns are matched by position"
                 + (f". Check header and drop {source.owner}" if source.owner else "")
-                + f"{_split_advice(table)}."
+                + f"{split_advice(table)}."
             )
         if table.named and set(table.names) == set(map(str, range(len(features)))):
             return sorted(range(len(features)), key=lambda c: int(table.names[c]))
@@ -64,7 +64,7 @@ def column_order(
             )
         return list(range(len(features)))
 
-    pairs = _pair_names(features, table.names)
+    pairs = pair_names(features, table.names)
     lacking = [name for slot, name in enumerate(features) if slot not in pairs]
     paired = set(pairs.values())
     extra = [name for position, name in enumerate(table.names) if position not in paired]
@@ -92,13 +92,15 @@ def column_order(
             "label_column names it, in any capitals"
         )
     elif len(lacking) == len(features):
-        advice += _split_advice(table)
+        advice += split_advice(table)
     elif lacking and extra and not "".join(lacking + extra).isascii():
         advice += f". If a name is garbled, set encoding {source.owner}"
+    if source.owner and pairs and not (texts or (claimed and not extra)):
+        advice += '. To keep the columns that every party has, set columns = "shared" under [data]'
     raise source.error(f"{'; '.join(causes)}. {advice}.")
 
 
-def _pair_names(features: Sequence[str], names: Sequence[str]) -> dict[int, int]:
+def pair_names(features: Sequence[str], names: Sequence[str]) -> dict[int, int]:
     """Each feature's place in `names`: by its spelling, or in any case if that leaves no doubt."""
     pairs: dict[int, int] = {}
     for key in (spelling, name_key):
@@ -112,7 +114,7 @@ def _pair_names(features: Sequence[str], names: Sequence[str]) -> dict[int, int]
     return pairs
 
 
-def _split_advice(table: Table) -> str:
+def split_advice(table: Table) -> str:
     if not table.source.owner:
         return ""
     turn = "a sample, set transpose = false"

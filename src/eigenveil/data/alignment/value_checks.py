@@ -91,6 +91,11 @@ def _refusal(table: Table, row: int, column: int, value: float) -> InputError:
         if table.source.owner:
             cause += f', set missing = "drop" or missing = "mean" under [data], or {advice}'
         cause += "."
+        if table.source.owner and table.source.private and table.source.options.columns == "shared":
+            cause += (
+                ' This holds even if columns = "shared" would leave the column out, since a refusal'
+                " once the sites have met would tell the others of a cell."
+            )
     elif table.source.options.standardize == "binomial":
         cause = (
             f'{value!r} is out of range: standardize = "binomial" is for counts of an allele, '

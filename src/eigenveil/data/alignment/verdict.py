@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.data.alignment import matching, row_matching, variants
+from eigenveil.data.alignment import matching, row_matching, shared_columns, variants
 from eigenveil.data.alignment.checked_table import CheckedTable
 from eigenveil.data.alignment.description import Description, outline
 from eigenveil.data.alignment.joined_names import joined_names, refuse_shared_columns
@@ -58,9 +58,14 @@ def judge(descriptions: Mapping[str, Description], at_hand: Mapping[str, Checked
     _check_keys(ordered, described, options)
     alleles, picks = variants.line_up(ordered, options)
     if options.split == "samples":
-        lead, orders = matching.column_orders(ordered)
-        _check_filled(ordered, described, lead.names, orders)
-        features, named, dropped = [lead.names] * len(tables), lead.named, np.empty(0, np.intp)
+        if options.columns == "shared":
+            names, orders = shared_columns.column_orders(ordered, label_of(ordered))
+            alleles = {name: alleles[name] for name in names if name in alleles}
+        else:
+            names, orders = matching.column_orders(ordered)
+        _check_filled(ordered, described, names, orders)
+        features, dropped = [names] * len(tables), np.empty(0, np.intp)
+        named = any(table.named for table in ordered)
     else:
         row_matching.check_same_rows(tables, descriptions, at_hand.keys())
         refuse_shared_columns(tables, {party: own.sorted_rows for party, own in at_hand.items()})
