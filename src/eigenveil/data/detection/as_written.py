@@ -21,8 +21,11 @@ def as_written(source: Source, grid: Grid, first: Row) -> tuple[Grid, Layout, bo
             f"{source.owner}.",
             f"{grid.unit} {first.number}",
         )
+    left_out: list[str] = []
     if source.transposed:
         turned = TurnedCells(source, grid.rows(), len(first.cells), grid.unit)
+        if has_header:
+            left_out = turned.leave_out_annotations(source, first.cells)
         grid = replace(grid, rows=turned.rows, unit="file column")
         first = next(grid.rows())
     if not has_header:
@@ -37,4 +40,4 @@ def as_written(source: Source, grid: Grid, first: Row) -> tuple[Grid, Layout, bo
             f"as the columns' names, which every party sees. Set header = false {source.owner} if "
             "it is data, or header = true to silence this."
         )
-    return grid, Layout(names, width, 1), source.transposed
+    return grid, Layout(names, width, 1, left_out), source.transposed

@@ -35,6 +35,8 @@ class Layout:
     width: int
     start: int
     """How many of the rows lie above the data."""
+    annotations: Sequence[str] = ()
+    """The file's columns that were left out before it was turned."""
 
 
 def extent(cells: Sequence[object]) -> int:

@@ -82,7 +82,7 @@ def _read_body(source: Source, grid: Grid, roles: Roles, body: Body, own: set[in
         values[samples],
         [roles.names[c] for c in kept.values()],
         roles.named,
-        roles.names,
+        [*roles.names, *body.layout.annotations],
         None if roles.id is None else texts_of[roles.id][samples],
         {roles.names[c]: labels.get(c, [])[samples] for c in (*indexes, *texts)},
         body.place,

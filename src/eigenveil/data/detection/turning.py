@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
+from eigenveil.data.detection.annotations import annotations
 from eigenveil.data.detection.cells import Kind, is_blank, kind_of, label_of
 from eigenveil.data.detection.column_roles import is_id_name, name_key
 from eigenveil.data.detection.grid import Grid, Layout, Row, extent, ragged
@@ -40,7 +41,8 @@ def turn(source: Source, grid: Grid, head: list[Row]) -> tuple[Grid, Layout, boo
     if not _are_names(source, names, first.cells if has_ids else None):
         numbered = ["index", *map(str, range(columns.height - 1))]  # As pandas has no names.
         return turned, Layout(numbered if has_ids else None, columns.height, 0), has_ids
-    return turned, Layout(list(map(label_of, names)), columns.height, 1), has_ids
+    left_out = columns.leave_out_annotations(source, first.cells) if has_ids else []
+    return turned, Layout(list(map(label_of, names)), columns.height, 1, left_out), has_ids
 
 
 def _first_of_table(head: Sequence[Row]) -> int:
@@ -110,6 +112,8 @@ class TurnedCells:
     def __init__(self, source: Source, rows: Iterator[Row], width: int, unit: str) -> None:
         self.height = size = 0
         self._keeps_blanks = not source.detects
+        self._width = width
+        self._left_out: set[int] = set()
         self._blocks: list[list[str | tuple[object, ...]]] = []
         while block := list(islice(rows, _BLOCK_ROWS)):
             for row in block:
@@ -122,12 +126,32 @@ class TurnedCells:
             source.check_dense(width, self.height - 1)
             source.check_bytes(size)
 
+    def leave_out_annotations(self, source: Source, header: Sequence[object]) -> list[str]:
+        """Pass over the columns that are no samples from now on, and return their headings."""
+
+        def is_text(column: int) -> bool:
+            """Mostly text, since a sample with no values may still have a label."""
+            texts = 0
+            for kind in map(kind_of, islice(self._cells(column), 1, None)):
+                if kind is Kind.NUMBER:
+                    return False
+                texts += kind is Kind.TEXT
+            return 2 * texts >= self.height
+
+        headings = {c: label_of(header[c]) for c in range(1, self._width)}
+        self._left_out = annotations(source, headings, map(label_of, self._cells(0)), is_text)
+        return [headings[c] for c in sorted(self._left_out)]
+
     def rows(self) -> Iterator[Row]:
-        for number, runs in enumerate(zip(*self._blocks, strict=True), 1):
-            parts = (run.split("\0") if isinstance(run, str) else run for run in runs)
-            cells: list[object] = list(chain.from_iterable(parts))
-            if self._keeps_blanks or not all(map(is_blank, cells)):
-                yield Row(number, cells)
+        for column in range(self._width):
+            if column not in self._left_out:
+                cells = list(self._cells(column))
+                if self._keeps_blanks or not all(map(is_blank, cells)):
+                    yield Row(column + 1, cells)
+
+    def _cells(self, column: int) -> Iterator[object]:
+        runs = (block[column] for block in self._blocks)
+        return chain.from_iterable(run.split("\0") if isinstance(run, str) else run for run in runs)
 
 
 def _packed(cells: tuple[object, ...]) -> str | tuple[object, ...]:

@@ -245,13 +245,19 @@ def _count_numbers(rows: list[list[str]]) -> int:
 def _detect_delimiter(source: Source, sample: list[str]) -> str:
     """The delimiter that splits most lines and sets the most numbers free."""
     lines = [line for line in sample if not line.startswith("#")] or sample
+    table = [line for line in lines if not line.startswith('"# ')]
     scores: dict[str, int] = {}
+    even: list[str] = []
     for delimiter in _DELIMITERS:
         rows = [cells for cells in _split(lines, delimiter) if len(cells) > 1]
         numbers = _count_numbers(rows)
         if rows and (numbers or 2 * len(rows) >= len(lines)):
             scores[delimiter] = numbers
-    best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
+        widths = {len(cells) for cells in _split(table, delimiter)}
+        if rows and numbers and len(widths) == 1 and widths != {1}:
+            even.append(delimiter)
+    # Lists within cells, as of a gene's exons, hold many numbers but differ in length.
+    best = max(even or scores, key=scores.__getitem__, default=_ONE_COLUMN)
     if _is_spaced(lines, best, scores.get(best, 0)):
         best = " "
     return _ONE_COLUMN if _is_one_column(source, lines, best) else best

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from eigenveil.data.detection.annotations import annotations
 from eigenveil.data.detection.cells import Kind, kind_of, label_of
-from eigenveil.data.detection.column_roles import is_id_name, name_key, report_left_out
+from eigenveil.data.detection.column_roles import is_id_name, name_key
 from eigenveil.data.formats.typed_columns import Columns, cells_of
 from eigenveil.data.table import Source, quoted
 
 _DIGITS = re.compile(r"\d+")
-_NAMES_FEATURES = re.compile(r"|unnamed: ?0|(gene|probe|feature|variable|marker|name)s?|entrez.*")
+_NAMES_FEATURES = re.compile(
+    r"|unnamed: ?0|(gene|probe|feature|variable|marker|name)(id)?s?|entrez.*"
+)
 
 
 def turned(source: Source, columns: Columns) -> Columns:
@@ -24,11 +27,16 @@ def turned(source: Source, columns: Columns) -> Columns:
     source.guessed = source.detects
     names = _names_column(source, columns) if vectors else None
     others = [c for c in range(len(vectors)) if c not in columns.stored and c not in columns.own]
-    others = [c for c in others if c != names]
-    doubted = others if source.detects else ()
-    texts = {c for c in doubted if c in columns.categories or _is_text(vectors[c])}
-    report_left_out(source, (), [header[c] for c in sorted(texts)])
-    samples = [c for c in others if c not in texts]
+    corner = "index" if names is None else header[names]
+    features = list(map(label_of, range(rows) if names is None else cells_of(vectors[names])))
+    headings = {c: header[c] for c in others if c != names}
+    left_out = annotations(
+        source,
+        headings,
+        [corner, *features],
+        lambda c: c in columns.categories or _is_text(vectors[c]),
+    )
+    samples = [c for c in headings if c not in left_out]
 
     numeric = all(vectors[c].dtype.kind in "biuf" for c in samples)
     grid = np.empty((rows, len(samples)), np.float64 if numeric else object)
@@ -38,10 +46,9 @@ def turned(source: Source, columns: Columns) -> Columns:
                 grid[:, slot] = np.ma.filled(vectors[c].astype(np.float64), np.nan)
         else:
             grid[:, slot] = np.fromiter(cells_of(vectors[c]), object, rows)
-    corner = "index" if names is None else header[names]
-    features = range(rows) if names is None else cells_of(vectors[names])
     ids = np.array([header[c] for c in samples], dtype=object)
-    return Columns([corner, *map(label_of, features)], [ids, *grid], own={0})
+    described = [header[c] for c in sorted(left_out)]
+    return Columns([corner, *features], [ids, *grid], own={0}, annotations=described)
 
 
 def _names_column(source: Source, columns: Columns) -> int | None:

@@ -26,6 +26,8 @@ class Columns:
     """Those that were a DataFrame's index before it was saved."""
     own: Collection[int] = ()
     """Those that hold an index which the user does not see as a column."""
+    annotations: Sequence[str] = ()
+    """The names of those that were left out before the rest were turned."""
 
     def rows(self, source: Source) -> int:
         shapes = {vector.shape for vector in self.vectors}
@@ -71,7 +73,7 @@ def read_columns(source: Source, columns: Columns) -> Table:
         np.ascontiguousarray(values[:, : len(features)]),
         features,
         roles.named,
-        roles.names,
+        [*roles.names, *columns.annotations],
         None if roles.id is None else as_text(roles.id),
         {roles.names[c]: as_text(c) if source.by_position else () for c in left_out},
         classes=None if roles.label is None else as_text(roles.label),
