@@ -2,29 +2,14 @@
 
 from pathlib import Path
 
+from eigenveil.data.formats import tenx
 from eigenveil.data.formats.archives import member_names
 from eigenveil.data.formats.compression import Opener, check_stream, member_opener, stream_opener
+from eigenveil.data.formats.foreign import refuse_foreign
+from eigenveil.data.formats.matrix_market import read_matrix_market
 from eigenveil.data.table import Source, Table
 from eigenveil.text import printable, suggestion
 
-_PACKED = "compressed in a way that is not read. Unpack it first, or pack it with gzip"
-_UNREADABLE = {
-    b"\x28\xb5\x2f\xfd": _PACKED,
-    b"7z\xbc\xaf": _PACKED,
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password. Save it as plain .xlsx",
-    b"\x89HDF": "an HDF5 file. Save the table as CSV, Parquet or .npy",
-    b"ARROW1": "an Arrow file. Save the table as Parquet",
-    b"%PDF-": "a PDF document. Save the table as CSV",
-    b"\x80\x04\x95": "a pickle, which is never loaded. Save the table as CSV, Parquet or .npy",
-    b"\x80\x05\x95": "a pickle, which is never loaded. Save the table as CSV, Parquet or .npy",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the file with git lfs pull",
-    b"<?xml": "an XML document. Save the table as CSV or .xlsx",
-    b"<!DOCTYPE": "a web page. Save the table as CSV or .xlsx",
-    b"<html": "a web page. Save the table as CSV or .xlsx",
-    b'{"': "a JSON document. Save the table as CSV",
-    b"[{": "a JSON document. Save the table as CSV",
-    b"[[": "a JSON document. Save the table as CSV",
-}
 _MARKED_SUFFIXES = (".npy", ".npz", ".parquet", ".mtx")
 
 
@@ -44,7 +29,10 @@ def read_file(source: Source, path: Path) -> Table:
 
 
 def _read(source: Source, path: Path) -> Table:
+    if path.is_dir():
+        path = tenx.matrix_in(source, path) or path
     head = b"" if path.is_dir() else _head(source, path)
+    refuse_foreign(source, path, head)
     if path.is_dir() or (head.startswith(b"PAR1") and not _is_text(head)):
         from eigenveil.data.formats.parquet import read_parquet
 
@@ -67,9 +55,10 @@ def _read(source: Source, path: Path) -> Table:
 
 
 def _read_packed(source: Source, path: Path, opener: Opener) -> Table:
-    check_stream(source, path, opener)
-    with opener() as file:
+    with source.reading("a compressed file"), opener() as file:
         head = file.read(512)
+    refuse_foreign(source, path, head)  # First, since a VCF may unpack to far more than the limit.
+    check_stream(source, path, opener)
     is_binary = head.startswith((b"PK\x03\x04", b"\x93NUMPY", b"PAR1")) and not _is_text(head[:64])
     is_tar = head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]
     if is_binary or is_tar or stream_opener(head, path):
@@ -79,12 +68,9 @@ def _read_packed(source: Source, path: Path, opener: Opener) -> Table:
 
 def _read_text(source: Source, path: Path, head: bytes, opener: Opener) -> Table:
     if head.removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
-        from eigenveil.data.formats.matrix_market import read_matrix_market
-
+        if genes := tenx.genes_beside(path):
+            return tenx.read_tenx(source, path, opener, genes)
         return read_matrix_market(source, opener)
-    for start, description in _UNREADABLE.items():
-        if head.startswith(start):
-            raise source.error(f"this is {description}.")
     if path.suffix.lower() in _MARKED_SUFFIXES:
         raise source.error(f"it does not begin as a {path.suffix.lower()} file does.")
 

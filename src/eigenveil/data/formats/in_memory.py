@@ -1,7 +1,7 @@
 """Taking data that is already in memory: arrays, lists, sparse matrices and Dask arrays."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,16 +47,16 @@ def read_memory(source: Source, data: Any) -> Table:
     return matrix_table(source, _floats(array))
 
 
-def matrix_table(source: Source, values: Matrix) -> Table:
-    """A matrix as a table, whose columns `drop` and `id_column` know as x1, x2 and so on."""
-    roles = assign_roles(source, None, values.shape[1])
+def matrix_table(source: Source, values: Matrix, header: Sequence[str] | None = None) -> Table:
+    """A matrix as a table. Without a header, the keys know its columns as x1, x2 and so on."""
+    roles = assign_roles(source, header, values.shape[1])
     ids, classes = (
         None if c is None else [label_of(cell) for cell in column(values, c)]
         for c in (roles.id, roles.label)
     )
     names = [roles.names[c] for c in roles.candidates]
     features = take_columns(values, roles.candidates)
-    return Table(source, features, names, False, roles.names, ids, classes=classes)
+    return Table(source, features, names, roles.named, roles.names, ids, classes=classes)
 
 
 def check_sparse(source: Source, rows: int, columns: int, entries: int) -> None:

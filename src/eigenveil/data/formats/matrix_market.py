@@ -15,7 +15,14 @@ _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 
 
 def read_matrix_market(source: Source, opener: Opener) -> Table:
-    """NumPy parses the entries, because SciPy's reader would take "1,5" for 1 without a word."""
+    return read_memory(source, read_matrix(source, opener, source.transposed))
+
+
+def read_matrix(source: Source, opener: Opener, turned: bool) -> Any:
+    """The matrix as it is saved. `turned` says that the limits apply to it the other way round.
+
+    NumPy parses the entries, because SciPy's reader would take "1,5" for 1 without a word.
+    """
     with (
         source.reading("a Matrix Market file"),
         opener() as raw,
@@ -36,15 +43,16 @@ def read_matrix_market(source: Source, opener: Opener) -> Table:
         sign = _MIRROR_SIGNS[symmetry]
         if sign and rows != columns:
             raise source.error(f"it is said to be {symmetry}, but is not square.")
+        samples, features = (columns, rows) if turned else (rows, columns)
         if is_sparse:
-            check_sparse(source, rows, columns, rest[0])
+            check_sparse(source, samples, features, rest[0])
             entries = _entries(source, file, rest[0], 2 if field == "pattern" else 3)
             data = _from_coordinates(source, entries, (rows, columns), sign)
         else:
-            source.check_dense(rows, columns)
+            source.check_dense(samples, features)
             count = rows * (rows + sign) // 2 if sign else rows * columns
             data = _from_columns(_entries(source, file, count, 1).ravel(), (rows, columns), sign)
-    return read_memory(source, data)
+    return data
 
 
 def _entries(source: Source, file: IO[str], count: int, width: int) -> Any:
