@@ -172,3 +172,9 @@ def test_a_10x_folder_that_does_not_fit_together(load, tmp_path, name, content, 
     path.unlink() if content is None else path.write_text(content)
     with pytest.raises(InputError, match=message):
         load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["Total", "__no_feature", "N_unmapped"])
+def test_a_line_that_is_no_gene_is_pointed_out(load, name):
+    (warning,) = load(f"gene,s1,s2 / g1,5,9 / g2,20,12 / {name},25,21", transpose=True).warnings
+    assert f"'{name}' looks like a summary" in warning

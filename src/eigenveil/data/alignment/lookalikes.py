@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eigenveil.data.detection.column_roles import is_id_name, name_key
+from eigenveil.data.detection.summary_rows import SUMMARY
 from eigenveil.data.table import Table, quoted
 from eigenveil.matrix.selection import blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
@@ -13,6 +14,12 @@ from eigenveil.matrix.types import Chunked, Floats, Matrix
 _CLASS_NAME = re.compile(
     r"(.*[ _.-])?(labels?|class(es)?|targets?)|group|category|cluster|outcome|diagnosis|species"
 )
+_UNASSIGNED = re.compile(
+    r"(__|N_)(no_?feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|unmapped"
+    r"|multimapping)",
+    re.IGNORECASE,
+)
+"""The lines in which HTSeq and STAR count the reads that belong to no gene."""
 _USED = "but is used as a feature"
 _LEAST_COUNTER_ROWS = 10
 _LEAST_TOTALLED_ROWS = 4
@@ -29,6 +36,12 @@ def warn_of_lookalikes(table: Table) -> None:
     top = _first_rows(table)
     dominant = _dominant_keys(top)
     for position, name in enumerate(table.names):
+        if _UNASSIGNED.fullmatch(name) or (source.transposed and SUMMARY.fullmatch(name)):
+            source.warn(
+                f"column {quoted(name)} looks like a summary {_USED}. If it is one, "
+                f"{source.drop_advice(name)}."
+            )
+            continue
         counts = position == 0 and _counts_rows(values)
         if table.named and (counts or is_id_name(name)):
             doubt, key = "looks like a row label", "id_column"
