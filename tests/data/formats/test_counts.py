@@ -178,3 +178,18 @@ def test_a_10x_folder_that_does_not_fit_together(load, tmp_path, name, content, 
 def test_a_line_that_is_no_gene_is_pointed_out(load, name):
     (warning,) = load(f"gene,s1,s2 / g1,5,9 / g2,20,12 / {name},25,21", transpose=True).warnings
     assert f"'{name}' looks like a summary" in warning
+
+
+def test_10x_cells_in_a_feature_split(load, tmp_path):
+    alice, bob = tenx(tmp_path / "a"), tenx(tmp_path / "b", genes=["P1", "P2", "P3"])
+    (bob / "barcodes.tsv").write_text("AAAG-1\nAAAC-1\n")
+    assert values(load(alice, bob, split="features"))[1] == CELLS[::-1].tolist()
+    files, keys = (
+        (alice / "matrix.mtx", bob / "matrix.mtx"),
+        {"split": "features", "transpose": True},
+    )
+    with pytest.raises(InputError, match="Set id_column = 'barcode'"):
+        load(*files, **keys)
+    assert values(load(*files, id_column="barcode", **keys))[1] == CELLS[::-1].tolist()
+    assert values(load(*files, drop=("barcode",), **keys))[1] == CELLS.tolist()
+    assert values(load(files[0], np.array([[3, 5]]), **keys)) == [CELLS.tolist(), [[3], [5]]]

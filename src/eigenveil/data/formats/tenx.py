@@ -1,6 +1,7 @@
 """Reading 10x Genomics' counts: a Matrix Market file, with its genes and barcodes beside it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,6 @@ from eigenveil.text import printable
 
 _MATRIX = re.compile(r"(?!\.)(.*)matrix\.mtx(\.gz)?")
 """Archives such as GEO put a sample's name before each of the three names."""
-_BARCODE = "barcode"
 
 
 def matrix_in(source: Source, folder: Path) -> Path | None:
@@ -64,7 +64,8 @@ def read_tenx(source: Source, matrix: Path, opener: Opener, genes_file: Path) ->
 
     # The files say which way the matrix lies, so only a party's own key can make genes samples.
     by_genes = source.read.transpose is False and genes_are_rows
-    if genes_are_rows and not (by_genes or source.transposed) and matrix.name in source.label:
+    as_file = source.label.endswith(printable(matrix.name))
+    if genes_are_rows and as_file and not (by_genes or source.transposed):
         source.warn(
             f"{printable(genes_file.name)} names its rows, so its columns are taken for the "
             "samples. transpose = true silences this, and a party's own transpose = false makes "
@@ -72,16 +73,26 @@ def read_tenx(source: Source, matrix: Path, opener: Opener, genes_file: Path) ->
         )
     turn = ReadOptions(transpose=genes_are_rows and not by_genes)
     values = read_memory(replace(source, read=turn, options=DataOptions()), data).values
-    if by_genes:
-        return replace(matrix_table(source, values, barcodes), ids=names)
-    kept, aliases = _kept(source, genes)
-    table = matrix_table(source, take_columns(values, kept), [names[c] for c in kept])
-    return replace(table, ids=table.ids or barcodes, present=[_BARCODE, *names, *aliases])
-
-
-def _kept(source: Source, genes: list[list[str]]) -> tuple[list[int], list[str]]:
-    """The genes that `drop` leaves, and what else it may call them: by symbol, type or position."""
     drop = (*source.options.drop, *source.read.drop)
+    if by_genes:
+        table, heading, ids = matrix_table(source, values, barcodes), "gene", names
+    else:
+        kept, aliases = _kept(source, genes, drop)
+        table = matrix_table(source, take_columns(values, kept), [names[c] for c in kept])
+        table.present, heading, ids = [*names, *aliases], "barcode", barcodes or []
+    table.present.append(heading)
+    if ids and table.ids is None and heading not in map(name_key, drop):
+        if as_file and source.by_position:  # Another party's matrix may have no names at all.
+            table.labels[heading] = ids
+        else:
+            table.ids = ids
+    return table
+
+
+def _kept(
+    source: Source, genes: list[list[str]], drop: Sequence[str]
+) -> tuple[list[int], list[str]]:
+    """The genes that `drop` leaves, and what else it may call them: by symbol, type or position."""
     others = [
         (c, alias)
         for c, (fields, position) in enumerate(zip(genes, made_up_names(len(genes)), strict=True))
