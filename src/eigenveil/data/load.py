@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Literal
 
 from eigenveil import limits
-from eigenveil.data.alignment import matching, variants
+from eigenveil.data.alignment import allele_columns, matching, new_genotypes
 from eigenveil.data.alignment.assembly import assemble, holding
 from eigenveil.data.alignment.private import capped, make_private
 from eigenveil.data.alignment.value_checks import report_dropped, survey
+from eigenveil.data.alignment.variant_selection import read_extract, selected
 from eigenveil.data.dataset import Alleles, Dataset, Holding
 from eigenveil.data.detection.column_roles import name_key, spelling
 from eigenveil.data.formats.choose import read_file
@@ -58,7 +59,8 @@ def read_party(
 ) -> Table:
     party = f"party {quoted(name)}"
     label = printable(str(data)) if isinstance(data, PathLike) else party
-    return _read(Source(label, f"for {party}", read, options, spared=spared, private=private), data)
+    source = Source(label, f"for {party}", read, options, spared=spared, private=private)
+    return _offered(source, data)
 
 
 def held_if_small(dataset: Dataset) -> Dataset:
@@ -93,7 +95,7 @@ def load_pool(
     """One file, dealt out to p1..pN in consecutive blocks of rows or of columns."""
     _check_party_count(parties)
     source = Source(printable(str(path)), "under [pool]", read, options, private=private)
-    whole = assemble({"pool": _read(source, path)})
+    whole = assemble({"pool": _offered(source, path)})
     pool = whole.holdings["pool"]
     values, ids, labels = pool.values, pool.ids, pool.labels
     by_rows = options.split == "samples"
@@ -145,14 +147,33 @@ def load_new_rows(
     only = features if named else None
     label = printable(str(data)) if isinstance(data, PathLike) else "X"
     table = _read(Source(label, "", read, options, only, spared=only or ()), data)
-    if table.genotypes:
-        table = variants.fit_to(table, features, alleles)
-    elif private:  # These rows go to nobody, so only the range of the values differs.
+    fitted, renamed = new_genotypes.fitted_variants(features, alleles), []
+    are_calls = (
+        bool(alleles) or options.standardize == "binomial" or allele_columns.has_pedigree(table)
+    )
+    if are_calls and not table.genotypes:
+        renamed = new_genotypes.columns_with_alleles(table, fitted)
+    if renamed:
+        table = _read(Source(label, "", read, options, renamed, spared=renamed), data)
+    if private and not table.genotypes:
+        # These rows go to nobody, so only the range of the values differs.
         table.values, table.source.private = capped(table.values), True
+    if renamed:
+        table = allele_columns.as_genotypes(table)
+        allele_columns.check_range(table)
+    if table.genotypes:
+        table = new_genotypes.fit_to(selected(table), fitted)
+    elif alleles:
+        table.source.warn(
+            "its columns are taken to count the alleles that the run counted, which cannot be "
+            "checked. plink2 --export A often counts the other one, so keep its names, as in rs1_A."
+        )
     order = matching.column_order(table, features, named, "the fitted data")
     incomplete = survey(table).incomplete
     report_dropped(table, incomplete, "")
     if warn is not None:
+        if are_calls:
+            new_genotypes.warn_of_few_calls(table)
         for sentence in dict.fromkeys(table.source.warnings):
             warn(sentence)
     return holding(take_columns(table.values, order), table.ids, table.classes, incomplete)
@@ -161,6 +182,19 @@ def load_new_rows(
 def _check_party_count(count: int) -> None:
     if not 1 <= count <= limits.PARTIES:
         raise InputError(f"There are {count:,} parties; from 1 to {limits.PARTIES:,} can be read.")
+
+
+def _offered(source: Source, data: object) -> Table:
+    """A party's table, with the variants that it offers to the others."""
+    source.extract = read_extract(source.options)
+    table = _read(source, data)
+    in_names = not table.genotypes and allele_columns.names_alleles(table)
+    table = selected(allele_columns.as_genotypes(table) if in_names else table)
+    if source.private:
+        make_private(table)
+    if in_names:
+        allele_columns.check_range(table)
+    return table
 
 
 def _read(source: Source, data: object) -> Table:
@@ -176,6 +210,4 @@ def _read(source: Source, data: object) -> Table:
         raise source.error(f"it has no columns of numbers{found}.{advice if source.owner else ''}")
     if not table.genotypes:  # their ids may repeat, which lining them up settles
         matching.check_names(table)
-    if source.private:
-        make_private(table)
     return table

@@ -47,10 +47,11 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     match_variants: Literal["id", "position"] = "id"
     strand: Literal["same", "correct"] = "same"
     extract: str | None = None
-    """A file of variant ids to keep."""
+    """A file of variant ids to keep. In a scenario file, the path is relative to that file."""
     min_maf: Annotated[float, msgspec.Meta(ge=0, le=0.5)] = 0.0
     max_missing: Annotated[float, msgspec.Meta(ge=0, le=1)] = 1.0
     autosomes: Annotated[int, msgspec.Meta(ge=1, le=95)] = 22
+    """PLINK numbers X, Y, XY and MT on from this."""
 
     def __post_init__(self) -> None:
         if self.missing is _ERROR:

@@ -34,6 +34,14 @@ def array_row(index: int) -> str:
     return f"row {index + 1} (index {index})"
 
 
+@dataclass(frozen=True)
+class Extract:
+    """The list that `extract` names. Of another site's, only the digest is known."""
+
+    digest: bytes
+    ids: frozenset[str] = frozenset()
+
+
 @dataclass
 class Source:
     """One party's file or array: how to read it, and how to speak of it."""
@@ -55,6 +63,7 @@ class Source:
     """Whether values will be clipped to public bounds, and others may learn nothing from a cell."""
     guessed: bool = False
     """Set once cells have had a say in which rows or columns count, or in how they are read."""
+    extract: Extract | None = None
 
     @property
     def detects(self) -> bool:
@@ -126,6 +135,17 @@ class Genotypes:
 
     alleles: list[Alleles]
     people: dict[str, Person]
+    chromosomes: list[str] = field(default_factory=list)
+    positions: list[int] = field(default_factory=list)
+    """These two and `people` are empty for a table whose column names give the alleles."""
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+    """The file's variants that are not among the columns, by the reason."""
+
+    def place(self, column: int) -> str | None:
+        """As in 1:838555, if that is known. PLINK writes 0 for what is not."""
+        if self.positions and self.positions[column] and self.chromosomes[column] != UNKNOWN:
+            return f"{self.chromosomes[column]}:{self.positions[column]}"
+        return None
 
 
 @dataclass

@@ -18,7 +18,13 @@ from eigenveil.errors import InputError
 from eigenveil.protocols.choice import choose
 from eigenveil.protocols.interface import Protocol
 from eigenveil.scenario import Scenario, Setting
-from eigenveil.scenario.file import convert, encoding_warnings, load_scenario, override
+from eigenveil.scenario.file import (
+    convert,
+    encoding_warnings,
+    load_scenario,
+    override,
+    with_extract,
+)
 from eigenveil.scenario.statement import Statement
 from eigenveil.text import folded, from_system, system_path
 
@@ -72,7 +78,7 @@ class Plan:
         return Setting(
             parties=tuple(parties),
             shared_side=self._shared_side(),
-            data=self.scenario.data,
+            data=msgspec.structs.replace(self.scenario.data, extract=None),  # a path of this host
             protocol=self.scenario.protocol,
             privacy=msgspec.structs.replace(self.scenario.privacy, column_bounds={}),
             bounds=self.protocol.public_bounds(self.scenario, self.dataset.features),
@@ -136,6 +142,7 @@ def make_plan(
         for table in (*scenario.party, scenario.pool)
         if table and table.data
     ]
+    paths += [system_path(scenario.data.extract)] if scenario.data.extract else []
     dataset = _dataset(scenario, in_memory, private=plan.protocol.differentially_private)
     if isinstance(source, str | os.PathLike):
         paths.append(Path(source))
@@ -160,6 +167,7 @@ def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, di
         for name, data in named.items()
     ]
     scenario = convert(override({"party": tables}, settings), Scenario, "settings")
+    scenario = with_extract(scenario, lambda path: str(Path(path).absolute()))
     return scenario, dict(zip(scenario.parties, named.values(), strict=False))
 
 

@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,7 +30,8 @@ _STUDY_DEFAULTS: dict[str, Document] = {
 _BY_NAME = ("party", "column_bounds")
 """Tables whose keys are the user's names, in which a dot is only a dot."""
 _PATH = re.compile(
-    r'(\b(?:data|scenario)[ \t]*=[ \t]*)"(?:([^"\n]*[^"\\\n])"|([^"\n]*\\)"(?=[^"\n]*$))', re.M
+    r'(\b(?:data|scenario|extract)[ \t]*=[ \t]*)"(?:([^"\n]*[^"\\\n])"|([^"\n]*\\)"(?=[^"\n]*$))',
+    re.M,
 )
 """A path in double quotes. It ends in a backslash only if no later quote could close it."""
 _ESCAPE = r"\\(?:u[0-9A-Fa-f]{4}|\\)?"
@@ -271,7 +272,16 @@ def _repath(scenario: Scenario, move: Any) -> Scenario:
         return msgspec.structs.replace(table, data=move(table.data))
 
     parties = tuple(map(moved, scenario.party))
+    scenario = with_extract(scenario, move)
     return msgspec.structs.replace(scenario, party=parties, pool=moved(scenario.pool))
+
+
+def with_extract(scenario: Scenario, move: Callable[[str], str | None]) -> Scenario:
+    """The scenario with another path for `extract`, if it has one."""
+    if scenario.data.extract is None:
+        return scenario
+    data = msgspec.structs.replace(scenario.data, extract=move(scenario.data.extract))
+    return msgspec.structs.replace(scenario, data=data)
 
 
 def _without_blanks(value: Any) -> Any:

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from eigenveil.running.plan import Plan
+from eigenveil.scenario.file import with_extract
 
 _ALWAYS = {
     "": "format seed transcript party pool data protocol network fault",
@@ -24,7 +25,7 @@ default, so a scenario that does not use it keeps its fingerprint."""
 
 def fingerprint(plan: Plan, audit: bool, varied: Container[str] = ()) -> str:
     """The seed is left out, and the data's values stand for the files and how they were read."""
-    rules = _counted(plan.scenario, "")
+    rules = _counted(with_extract(plan.scenario, lambda _: None), "")
     rules |= {"party": plan.scenario.parties, "pool": None, "seed": None}
     if "protocol.encryption" not in varied:  # or else the grid compares the two
         encryption = plan.scenario.protocol.encryption

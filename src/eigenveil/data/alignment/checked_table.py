@@ -29,10 +29,10 @@ class CheckedTable:
             self.positions = row_matching.id_positions(table)
         self.survey: Survey | None = None
         """None while it is open which columns will be kept, as gaps in the rest are harmless."""
-        if options.columns == "same" and not (table.genotypes and options.variants == "shared"):
+        if options.columns == "same" and not (table.genotypes and variants.may_leave_out(options)):
             self.survey = surveyed(table)
         elif by_features:  # Here that depends on no other party.
-            self.survey = surveyed(variants.without_repeats(table))
+            self.survey = surveyed(variants.lined_up_alone(table))
         if not table.genotypes:
             warn_of_lookalikes(table)
         self.description = self._described()
@@ -52,6 +52,9 @@ class CheckedTable:
             tuple(table.genotypes.alleles) if table.genotypes else None,
             numbered=source.numbered,
             lacks=_lacks(table),
+            chromosomes=tuple(table.genotypes.chromosomes) if table.genotypes else (),
+            positions=tuple(table.genotypes.positions) if table.genotypes else (),
+            extract=source.extract.digest if source.extract else b"",
         )
         if self.survey is None:
             return msgspec.structs.replace(header, empty=shared_columns.empty_columns(table))
@@ -68,6 +71,7 @@ class CheckedTable:
             header,
             rows=len(rows),
             ids=digest,
+            families=row_matching.families(table),
             incomplete=incomplete * (source.options.missing == "drop"),
             row_labels={} if digest else row_matching.row_labels(table),
         )

@@ -12,14 +12,23 @@ import numpy as np
 from eigenveil import limits
 from eigenveil.data.dataset import Alleles
 from eigenveil.data.options import DataOptions, ReadOptions
-from eigenveil.data.table import Genotypes, Source, Table, quoted
+from eigenveil.data.table import Extract, Genotypes, Source, Table, quoted
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.selection import Indices, indexed
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.ROWS)]
 Key: TypeAlias = tuple[Literal["drop", "id_column", "label_column"], str]
 """A key under `[data]`, and a column that it names."""
-_ONLY_IF_SET = ("row_labels", "numbered", "lacks", "empty")
+_ONLY_IF_SET = (
+    "row_labels",
+    "numbered",
+    "lacks",
+    "empty",
+    "chromosomes",
+    "positions",
+    "extract",
+    "families",
+)
 """Most tables need none of these, and without them a seeded rehearsal keeps its transcript."""
 
 
@@ -49,10 +58,19 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     lacks: tuple[Key, ...] = ()
     empty: tuple[Count, ...] = ()
     """In a sample split, the columns that `missing = "mean"` must fill from the others alone."""
+    chromosomes: tuple[str, ...] = ()
+    positions: tuple[int, ...] = ()
+    """Each variant's, if the data came from PLINK's binary files."""
+    extract: bytes = b""
+    """A digest of the list that `extract` names."""
+    families: bytes = b""
+    """In a feature split, a digest of the ids with PLINK's family ids, which are part of them."""
 
     def __post_init__(self) -> None:
         if self.alleles is not None and len(self.alleles) != len(self.names):
             raise ValueError("the alleles do not match the variants")
+        if {len(self.chromosomes), len(self.positions)} not in ({0}, {len(self.alleles or ())}):
+            raise ValueError("the positions do not match the variants")
         if self.incomplete and len(self.incomplete) != (self.rows + 7) // 8:
             raise ValueError("the incomplete rows do not match the rows")
 
@@ -70,7 +88,9 @@ def outline(party: str, description: Description, options: DataOptions) -> Table
     label, names, alleles = f"party {quoted(party)}", list(description.names), description.alleles
     values = indexed((0, len(names)), lambda rows, columns: np.zeros((len(rows), len(columns))))
     source = Source(label, f"for {label}", ReadOptions(), options, numbered=description.numbered)
-    genotypes = None if alleles is None else Genotypes(list(alleles), {})
+    source.extract = Extract(description.extract) if description.extract else None
+    places = list(description.chromosomes), list(description.positions)
+    genotypes = None if alleles is None else Genotypes(list(alleles), {}, *places)
     return Table(source, values, names, description.named, names, genotypes=genotypes)
 
 

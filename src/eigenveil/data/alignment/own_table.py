@@ -7,6 +7,7 @@ from eigenveil.data.alignment.assembly import dataset
 from eigenveil.data.alignment.checked_table import CheckedTable
 from eigenveil.data.alignment.description import decoded
 from eigenveil.data.alignment.value_checks import check_magnitudes, survey
+from eigenveil.data.alignment.variant_account import reasons
 from eigenveil.data.alignment.verdict import judge
 from eigenveil.data.dataset import Dataset
 from eigenveil.data.detection.column_roles import nearest
@@ -50,6 +51,8 @@ class OwnTable:
                 "slip, the column that was meant may be used as a feature. "
                 + nearest(name, table.present)
             )
+        if table.genotypes and table.genotypes.left_out:
+            yield f"{table.source.label}: left out {reasons(table.genotypes.left_out)}."
         if empty := [table.names[column] for column in description.empty]:
             yield f"The others will learn that this table has no value in {quoted_list(empty)}."
         if unused := list(description.row_labels):

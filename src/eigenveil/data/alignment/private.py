@@ -18,7 +18,7 @@ GUESSED = (
 
 def make_private(table: Table) -> None:
     """Refuse or point out what would give a record away, and let every number through."""
-    if table.genotypes:
+    if table.genotypes and table.genotypes.positions:
         _refuse_unknown_alleles(table)
     else:
         table.values = capped(table.values)
@@ -55,7 +55,7 @@ def _refuse_unknown_alleles(table: Table) -> None:
     pairs = zip(table.names, table.genotypes.alleles, strict=True)
     if unknown := [name for name, alleles in pairs if UNKNOWN in alleles]:
         raise table.source.error(
-            f"its .bim has an unknown allele (0 or .) at {counted(len(unknown), 'variant')}: "
+            f"it has an unknown allele (0 or .) at {counted(len(unknown), 'variant')}: "
             f"{quoted_list(unknown)}. The other parties see the alleles, so they would learn that "
             "nobody here carries the missing one, and epsilon does not cover that. Fill in both "
             "alleles of every variant from a public list, such as the array's manifest."

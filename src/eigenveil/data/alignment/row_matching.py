@@ -49,6 +49,25 @@ def check_same_rows(
                 f"the rows cannot be matched by position. Set id_column = {quoted(name)} to match "
                 f"them by label, or {table.source.drop_advice(name)}."
             )
+    known = [party for party, each in descriptions.items() if each.families]
+    for party in known[1:]:
+        if descriptions[party].families != descriptions[known[0]].families:
+            raise tables[party].source.error(
+                f"its people have other family ids (FID) than in {tables[known[0]].source.label}, "
+                "so to PLINK they are other people. If the individual id alone says who is who, "
+                'set id_column = "IID" under [data].'
+            )
+
+
+def families(table: Table) -> bytes:
+    """A digest of PLINK's pairs of ids, unless the family ids say nothing or are not to count."""
+    people = table.genotypes.people.values() if table.genotypes else ()
+    source = table.source
+    by_own_id = (source.id_column or "").upper() == "IID"
+    is_label = (source.label_column or "").upper() == "FID"  # Labels go to no other actor.
+    if by_own_id or is_label or all(family == "0" for family, _ in people):
+        return b""
+    return digest(sorted(map(" ".join, people)))
 
 
 def digest(cells: Sequence[str]) -> bytes:
@@ -101,7 +120,8 @@ def id_positions(table: Table) -> dict[str, int]:
     source = table.source
     if table.ids is None:
         raise _no_ids(table)
-    where = "in its .fam" if table.genotypes else f"column {quoted(source.id_column)}"
+    from_plink = table.genotypes and table.genotypes.people
+    where = "in its .fam" if from_plink else f"column {quoted(source.id_column)}"
     positions: dict[str, int] = {}
     for row, label in enumerate(table.ids):
         if not label:

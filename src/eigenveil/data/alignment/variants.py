@@ -1,232 +1,121 @@
-"""Lining genotypes up: variants by id, each counting the same allele at every party."""
+"""Lining genotypes up: the same variants, each counting the same allele, at every party."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from eigenveil.data.alignment.allele_columns import column_name
+from eigenveil.data.alignment.variant_account import INDEL
+from eigenveil.data.alignment.variant_matching import Common, Panel, Pick, panels, repeated
+from eigenveil.data.alignment.variant_selection import extracts_later
 from eigenveil.data.dataset import Alleles
 from eigenveil.data.options import DataOptions
-from eigenveil.data.table import UNKNOWN, Table, counted, quoted_list
+from eigenveil.data.table import Table, counted, quoted_list
 from eigenveil.errors import InputError
-from eigenveil.matrix.selection import Indices, indexed
-from eigenveil.matrix.types import Floats, Indexed
+from eigenveil.matrix.selection import Indices, dense_blocks, indexed, take_columns
+from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 from eigenveil.text import listed
 
-_COMPLEMENTS = {"A": "T", "T": "A", "C": "G", "G": "C"}
-_SETTLE = 'set variants = "shared" under [data]'
-
-Pick = tuple[int, bool]
-"""Where a variant is in a party's file, and whether the file counts the other allele."""
-_ABSENT: Pick = (-1, False)
 Picks = dict[str, Pick]
-"""Each variant that is kept, in the common order."""
+"""Each variant that is kept, in the common order. One at -1 is absent, and counts as missing."""
 
 
 def line_up(
     tables: Sequence[Table], options: DataOptions
 ) -> tuple[dict[str, Alleles], list[Picks | None]]:
-    """Each variant's alleles, and the picks of each table that came from a .bed.
+    """Each variant's alleles, and the picks of each table of genotypes.
 
     Those tables get the names that they will have once `picked`. No call is read.
     """
-    beds = [table for table in tables if table.genotypes]
-    repeated = {name for table in beds for name in _repeated(table.names)}
-    for table in beds:
-        table.names = [
-            _with_alleles(name, pair) if name in repeated else name
-            for name, pair in zip(table.names, _alleles(table), strict=True)
-        ]
+    _refuse_other_extracts(tables)
+    found = panels(tables, options)
     if options.split == "features":
-        _refuse_overlap(beds)
-    elif beds and len(beds) < len(tables):
-        beds[0].source.warn(
+        _refuse_overlap(found)
+    elif len(found) < len(tables) and (beds := [p for p in found if p.variants.positions]):
+        beds[0].table.source.warn(
             "not every party's data is a .bed file. The others' columns are taken to count the "
             "first allele of this .bim, which cannot be checked."
         )
-    groups = [[bed] for bed in beds] if options.split == "features" else [beds] * bool(beds)
-    found = [_common(group, options) for group in groups]
-    picks = (own for _, each in found for own in each)
-    alleles = {name: pair for kept, _ in found for name, pair in kept.items()}
-    return alleles, [next(picks) if table.genotypes else None for table in tables]
-
-
-def without_repeats(bed: Table) -> Table:
-    """What `variants = "shared"` leaves of a table in a feature split. It warns of nothing."""
-    alone = replace(bed, source=replace(bed.source, warnings=[]))
-    _, (picks,) = line_up([alone], bed.source.options)
-    assert picks
-    return picked(bed, picks)
-
-
-def _common(beds: Sequence[Table], options: DataOptions) -> tuple[dict[str, Alleles], list[Picks]]:
-    """Keep the variants that all have, once each, with alleles that match, in the first's order."""
-    places = [{name: c for c, name in enumerate(bed.names)} for bed in beds]
-    pairs = [_alleles(bed) for bed in beds]
-    twice = {name for bed in beds for name in _repeated(bed.names)}
-    names = dict.fromkeys(name for bed in beds for name in bed.names)
-    partial, unmatched, other_strand = [], [], 0
-    kept: dict[str, Alleles] = {}
-    picks: list[list[Pick]] = []
-    for name in (name for name in names if name not in twice):
-        if not all(name in place for place in places):
-            partial.append(name)
-            continue
-        agreed, found = pairs[0][places[0][name]], [(places[0][name], False)]
-        for place, own in zip(places[1:], pairs[1:], strict=True):
-            if (match := _match(agreed, own[place[name]])) is None:
-                unmatched.append(name)
-                other_strand += _match(agreed, _complement(own[place[name]])) is not None
-                break
-            agreed = match[0]
-            found.append((place[name], match[1]))
+    alleles: dict[str, Alleles] = {}
+    picks: list[Picks] = []
+    for group in (
+        [[each] for each in found] if options.split == "features" else [found] * bool(found)
+    ):
+        lead, common = group[0], Common(group, options)
+        all_tables = not any(panel.variants.positions for panel in group)
+        common.account.check(
+            shared=options.variants == "shared" or (all_tables and options.columns == "shared"),
+            settled=[INDEL] * (options.strand == "correct"),
+        )
+        doubts = (f"{common.account.label}: {doubt}" for doubt in common.doubts())
+        lead.table.source.warnings += [*common.account.told(), *doubts]
+        if all_tables:  # The features keep the names that the first one's columns have.
+            columns = (variant.picks[0][0] for variant in common.kept)
+            names = [column_name(lead.ids[c], lead.variants.alleles[c]) for c in columns]
         else:
-            kept[name] = agreed
-            picks.append(found)
-
-    lacks = [
-        f"{bed.source.label} lacks {count:,}"
-        for bed, place in zip(beds, places, strict=True)
-        if (count := sum(name not in place for name in partial))
-    ]
-    faults = _faults(
-        (partial, f"that only some parties have ({listed(lacks)})"),
-        (unmatched, f"whose alleles cannot be matched{_strand_note(other_strand)}"),
-        (sorted(twice), "repeated within one file, with the same id and alleles"),
-    )
-    label = listed(dict.fromkeys(bed.source.label for bed in beds), most=3)
-    if not kept:
-        raise InputError(
-            f"{label}: no variant can be used. The data has {faults}. If the parties hold "
-            'different variants of the same people, set split = "features" under [data].'
-        )
-    if faults and options.variants != "shared":
-        raise InputError(
-            f"{label}: the data has {faults}. To leave those out and go on with the other "
-            f"{len(kept):,}, {_SETTLE}."
-        )
-    warnings = beds[0].source.warnings
-    if faults:
-        warnings.append(f"{label}: kept {counted(len(kept), 'variant')}, and left out {faults}.")
-    if len(beds) > 1 and (doubt := _about_ambiguous(list(kept.values()))):
-        warnings.append(f"{label}: {doubt}")
-    for bed in beds:
-        bed.names = list(kept)
-    return kept, [dict(zip(kept, own, strict=True)) for own in zip(*picks, strict=True)]
+            names = [variant.name for variant in common.kept]
+            alleles |= {variant.name: variant.alleles for variant in common.kept}
+        for n, panel in enumerate(group):
+            panel.table.names = list(names)
+            picks.append(dict(zip(names, (each.picks[n] for each in common.kept), strict=True)))
+    return alleles, [picks.pop(0) if table.genotypes else None for table in tables]
 
 
-def fit_to(table: Table, features: Sequence[str], alleles: Mapping[str, Alleles] | None) -> Table:
-    """New people's genotypes, arranged as a finished run had its own."""
-    source, pairs = table.source, _alleles(table)
-    if not alleles:
-        raise source.error(
-            "it is not known which allele the fitted data counted, so this .bed cannot be matched "
-            "to it. Use eigenveil transform on a run of .bed files, or give the counts as a table."
-        )
-    places: dict[str, list[int]] = {}
-    for c, (name, pair) in enumerate(zip(table.names, pairs, strict=True)):
-        for key in (name, _with_alleles(name, pair)):
-            places.setdefault(key, []).append(c)
-    wanted = {name: alleles.get(name, (UNKNOWN, UNKNOWN)) for name in features}
-    picks, absent, unmatched = [], [], []
-    for name, pair in wanted.items():
-        matches = [(c, m[1]) for c in places.get(name, ()) if (m := _match(pair, pairs[c]))]
-        picks.append(matches[0] if len(matches) == 1 else _ABSENT)
-        if name not in places:
-            absent.append(name)
-        elif len(matches) != 1:
-            unmatched.append(name)
-    faults = _faults(
-        (absent, "that this file lacks"), (unmatched, "whose alleles have no single match here")
-    )
-    if len(absent) + len(unmatched) == len(wanted):
-        raise source.error(f"none of its variants can be used. The run has {faults}.")
-    if faults and (source.options.variants, source.options.missing) != ("shared", "mean"):
-        raise source.error(
-            f"the run has {faults}. To take those as missing calls, add "
-            "--set data.variants=shared --set data.missing=mean."
-        )
-    if faults:
-        source.warn(f"the run has {faults}. They count as missing, which pulls scores towards 0.")
-    return picked(table, dict(zip(wanted, picks, strict=True)))
+def may_leave_out(options: DataOptions) -> bool:
+    """Whether lining up can keep fewer variants than a file offers."""
+    return options.variants == "shared" or options.strand == "correct" or extracts_later(options)
+
+
+def lined_up_alone(table: Table) -> Table:
+    """What is left of a table in a feature split. It warns of nothing."""
+    alone = replace(table, source=replace(table.source, warnings=[]))
+    _, (picks,) = line_up([alone], table.source.options)
+    assert picks
+    return picked(table, picks)
 
 
 def picked(table: Table, picks: Picks) -> Table:
     """The table with these variants alone, each counting the agreed allele."""
-    calls = table.values
-    assert isinstance(calls, Indexed)
+    calls, shape = table.values, (table.values.shape[0], len(picks))
     places, turned = (np.array(part) for part in zip(*picks.values(), strict=True))
+    present = np.maximum(places, 0)
 
-    def read(rows: Indices, columns: Indices) -> Floats:
-        piece, turn = calls.read(rows, np.maximum(places[columns], 0)), turned[columns]
+    def agreed(piece: Floats, columns: Indices | slice = slice(None)) -> Floats:
+        turn = turned[columns]
         piece[:, turn] = 2 - piece[:, turn]
         piece[:, places[columns] < 0] = np.nan
         return piece
 
-    return replace(table, values=indexed((calls.shape[0], len(picks)), read), names=list(picks))
+    def pieces() -> Iterator[Floats]:
+        return (agreed(block.take(present, axis=1)) for block in dense_blocks(calls))
+
+    values: Matrix
+    if isinstance(calls, Indexed):
+        values = indexed(shape, lambda rows, c: agreed(calls.read(rows, present[c]), c))
+    elif not turned.any() and places.min() >= 0:
+        values = take_columns(calls, places.tolist())
+    else:
+        values = Chunked(shape, pieces) if isinstance(calls, Chunked) else np.vstack([*pieces()])
+    return replace(table, values=values, names=list(picks))
 
 
-def _match(agreed: Alleles, own: Alleles) -> tuple[Alleles, bool] | None:
-    """The alleles with any unknown one filled in, and whether `own` has them turned round."""
-    if own == agreed:
-        return agreed, False
-    for turned, pair in ((False, own), (True, own[::-1])):
-        sides = list(zip(agreed, pair, strict=True))
-        first, second = (b if a == UNKNOWN else a for a, b in sides)
-        if first != second and all(a == b or UNKNOWN in (a, b) for a, b in sides):
-            return (first, second), turned
-    return None
+def _refuse_other_extracts(tables: Sequence[Table]) -> None:
+    first, *others = (table.source for table in tables)
+    for source in others:
+        if (source.extract and source.extract.digest) != (first.extract and first.extract.digest):
+            raise source.error(
+                f"its list for extract under [data] is not that of {first.label}. Every site "
+                "needs a copy of the same list."
+            )
 
 
-def _refuse_overlap(beds: Sequence[Table]) -> None:
-    if shared := _repeated([name for bed in beds for name in dict.fromkeys(bed.names)]):
-        raise InputError(
-            f"{listed((bed.source.label for bed in beds), most=3)}: more than one party has "
-            f"{counted(len(shared), 'variant')} ({quoted_list(shared)}), but in a feature split "
-            "each has one holder. Leave them out with drop at all parties but one. If the parties "
-            'hold different people, set split = "samples" under [data].'
-        )
-
-
-def _faults(*kinds: tuple[Sequence[str], str]) -> str:
-    return "; and ".join(
-        f"{counted(len(names), 'variant')} {what}: {quoted_list(names)}"
-        for names, what in kinds
-        if names
-    )
-
-
-def _strand_note(count: int) -> str:
-    if not count:
-        return ""
-    return f" ({count:,} would match on the other strand, which PLINK 1.9's --flip corrects)"
-
-
-def _about_ambiguous(pairs: Sequence[Alleles]) -> str | None:
-    count = sum(_COMPLEMENTS.get(first) == second for first, second in pairs)
-    if not count:
-        return None
-    return (
-        f"the alleles of {counted(count, 'variant')} are A/T or C/G, so a party that read the "
-        "other strand cannot be told from one that counts the other allele. All parties are taken "
-        "to use the same strand. If that is in doubt, leave those variants out."
-    )
-
-
-def _complement(pair: Alleles) -> Alleles:
-    return _COMPLEMENTS.get(pair[0], pair[0]), _COMPLEMENTS.get(pair[1], pair[1])
-
-
-def _alleles(table: Table) -> Sequence[Alleles]:
-    assert table.genotypes
-    return table.genotypes.alleles
-
-
-def _repeated(names: Sequence[str]) -> list[str]:
-    return [name for name, count in Counter(names).items() if count > 1]
-
-
-def _with_alleles(name: str, pair: Alleles) -> str:
-    """A name for one of several variants with the same id, whichever allele is counted."""
-    return ":".join([name, *sorted(pair)])
+def _refuse_overlap(found: Sequence[Panel]) -> None:
+    for lists in ([panel.names for panel in found], [panel.keys for panel in found]):
+        if shared := repeated(name for own in lists for name in dict.fromkeys(own)):
+            raise InputError(
+                f"{listed((panel.table.source.label for panel in found), most=3)}: more than one "
+                f"party has {counted(len(shared), 'variant')} ({quoted_list(shared)}), but in a "
+                "feature split each has one holder. Leave them out with drop at all parties but "
+                'one. If the parties hold different people, set split = "samples" under [data].'
+            )

@@ -1,92 +1,61 @@
-"""PLINK's binary genotypes: a .bed of calls, a .bim of variants and a .fam of people.
+"""PLINK's binary genotypes: a .bed or a .pgen of calls, beside its lists of variants and people.
 
 A value is the number of copies of the variant's first allele. No call is read until it is needed.
 """
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from eigenveil.data.detection.column_roles import name_key
-from eigenveil.data.table import UNKNOWN, Genotypes, Source, Table, counted
-from eigenveil.matrix.selection import Indices, indexed, take_columns
+from eigenveil.data.formats.plink_text import Lists
+from eigenveil.data.table import Source, Table, counted
+from eigenveil.matrix.selection import Indices, indexed
 from eigenveil.matrix.types import Floats
 from eigenveil.text import printable
 
-_HEADER = b"\x6c\x1b\x01"
-_FIELDS = 6
-_FAM_COLUMNS = {"FID": 0, "IID": 1, "SEX": 4, "PHENOTYPE": 5}
-_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
-_NOT_AUTOSOMES = ("X", "Y", "MT")
+_MAGIC = b"\x6c\x1b"
+_BED, _SAMPLE_MAJOR = _MAGIC + b"\x01", _MAGIC + b"\x00"
+_NO_DOSAGE = -9
+
+_Read = Callable[[Indices, Indices], Floats]
 
 
 def read_bed(source: Source, path: Path) -> Table:
-    from bed_reader import open_bed
+    """A .bed or a .pgen, which begin alike."""
+    with path.open("rb") as file:
+        head = file.read(len(_BED))
+    if head == _SAMPLE_MAJOR or not head.startswith(_MAGIC):
+        raise source.error(
+            "it does not begin as a .bed file of today's PLINK does. If it is a very old or a "
+            "sample-major .bed, convert it with plink2 --bfile NAME --make-bed --out NEW."
+        )
+    is_pgen = head != _BED or path.suffix == ".pgen"
+    kinds = [(".pvar", ".bim"), (".psam", ".fam")] if is_pgen else [(".bim",), (".fam",)]
+    lists = Lists(source, *(_beside(source, path, suffixes) for suffixes in kinds))
+    source.check_shape(lists.shape[0], 0)  # The variants are counted once some are left out.
+    return lists.table(indexed(lists.shape, (_pgen if is_pgen else _bed)(source, path, lists)))
 
-    fam, bim = (list(_lines(source, path.with_suffix(suffix))) for suffix in (".fam", ".bim"))
-    source.check_shape(len(fam), len(bim))
-    _check_file(source, path, len(fam), len(bim))
 
-    def read(rows: Indices, columns: Indices) -> Floats:
-        with (
-            source.reading("a PLINK .bed file"),
-            open_bed(path, iid_count=len(fam), sid_count=len(bim), num_threads=1) as bed,
-        ):
-            return np.asarray(bed.read((rows, columns), dtype="float64", num_threads=1))
-
-    chromosomes = [_chromosome(fields[0]) for fields in bim]
-    names = [
-        f"{chromosome}:{fields[3]}" if fields[1] == "." else fields[1]
-        for chromosome, fields in zip(chromosomes, bim, strict=True)
-    ]
-    kept = _kept(source, names, chromosomes)
-    people = [(fields[0], fields[1]) for fields in fam]
-    ids = [own for _, own in people]
-    if len(set(ids)) < len(ids):
-        ids = ["_".join(person) for person in people]
-    label = _FAM_COLUMNS.get((source.label_column or "").upper())
-    return Table(
-        source,
-        take_columns(indexed((len(fam), len(bim)), read), kept),
-        [names[c] for c in kept],
-        named=True,
-        present=[*_FAM_COLUMNS, *names],
-        ids=ids,
-        place=lambda row: f"person {row + 1} ({printable(ids[row])})",
-        classes=None if label is None else [fields[label] for fields in fam],
-        genotypes=Genotypes(
-            [(_allele(bim[c][4]), _allele(bim[c][5])) for c in kept],
-            dict(zip(ids, people, strict=True)),
-        ),
+def _beside(source: Source, path: Path, suffixes: tuple[str, ...]) -> Path:
+    for suffix in suffixes:
+        if path.with_suffix(suffix).is_file():
+            return path.with_suffix(suffix)
+    name = printable(path.with_suffix(suffixes[0]).name)
+    packed = path.with_suffix(f"{suffixes[0]}.zst").is_file()
+    raise source.error(
+        "a .bed file needs its .bim and .fam beside it, and a .pgen its .pvar and .psam, but "
+        f"{name} is missing." + f" Unpack it: plink2 --zst-decompress {name}.zst {name}" * packed
     )
 
 
-def _lines(source: Source, path: Path) -> Iterator[list[str]]:
-    """The fields of a .bim or a .fam, which tabs or spaces may separate."""
-    name = printable(path.name)
-    if not path.is_file():
-        raise source.error(f"a .bed file needs its .bim and .fam beside it, and {name} is missing.")
-    with path.open(encoding="utf-8-sig", errors="backslashreplace") as file:
-        for number, line in enumerate(file, 1):
-            fields = line.split()
-            if len(fields) == _FIELDS:
-                yield fields
-            elif fields:
-                raise source.error(
-                    f"line {number:,} of {name} has {counted(len(fields), 'field')}, where PLINK "
-                    f"writes {_FIELDS}."
-                )
+def _bed(source: Source, path: Path, lists: Lists) -> _Read:
+    from bed_reader import open_bed
 
-
-def _check_file(source: Source, path: Path, people: int, variants: int) -> None:
-    with path.open("rb") as file:
-        if file.read(len(_HEADER)) != _HEADER:
-            raise source.error(
-                "it does not begin as a .bed file of today's PLINK does. If it is a .pgen or a "
-                "very old .bed, convert it with PLINK's --make-bed."
-            )
-    size, expected = path.stat().st_size, len(_HEADER) + variants * -(-people // 4)
+    people, variants = lists.shape
+    size, expected = path.stat().st_size, len(_BED) + variants * -(-people // 4)
     if size != expected:
         raise source.error(
             f"it has {size:,} bytes, but the {counted(people, 'line')} of its .fam and the "
@@ -94,29 +63,37 @@ def _check_file(source: Source, path: Path, people: int, variants: int) -> None:
             "short, or they do not belong together."
         )
 
+    def read(rows: Indices, columns: Indices) -> Floats:
+        with (
+            source.reading("a PLINK .bed file"),
+            open_bed(path, iid_count=people, sid_count=variants, num_threads=1) as bed,
+        ):
+            return np.asarray(bed.read((rows, columns), dtype="float64", num_threads=1))
 
-def _kept(source: Source, names: list[str], chromosomes: list[str]) -> list[int]:
-    """The variants that `drop` and `chromosomes` leave."""
-    dropped = set(map(name_key, (*source.options.drop, *source.read.drop)))
-    kept = [c for c, name in enumerate(names) if not dropped or name_key(name) not in dropped]
-    if source.options.chromosomes == "all":
-        return kept
-    autosomal = [c for c in kept if chromosomes[c] not in _NOT_AUTOSOMES]
-    advice = 'To keep them, set chromosomes = "all" under [data].'
-    if kept and not autosomal:
-        raise source.error(f"all its variants are on X, Y or MT, which are left out. {advice}")
-    if len(autosomal) < len(kept) and source.only is None:
-        source.warn(
-            f"left out {counted(len(kept) - len(autosomal), 'variant')} on X, Y or MT, as PLINK's "
-            f"PCA does. {advice}"
-        )
-    return autosomal
+    return read
 
 
-def _chromosome(code: str) -> str:
-    code = code.upper().removeprefix("CHR")
-    return _CHROMOSOMES.get(code, code)
+def _pgen(source: Source, path: Path, lists: Lists) -> _Read:
+    from pgenlib import PgenReader
 
+    people, variants = lists.shape
+    kind = f"a .pgen file of {counted(people, 'sample')} and {counted(variants, 'variant')}"
+    # One variant with more than two alleles changes how all are found, even if it is not read.
+    offsets = np.cumsum([0, *(2 + alt.count(",") for alt, _ in lists.genotypes.alleles)])
+    layout = offsets.astype(np.uintp) if offsets[-1] > 2 * variants else None
 
-def _allele(code: str) -> str:
-    return UNKNOWN if code == "." else code.upper()
+    def opened(subset: Any = None) -> Any:
+        return PgenReader(os.fsencode(path), people, variants, subset, layout)
+
+    def read(rows: Indices, columns: Indices) -> Floats:
+        subset, order = np.unique(rows, return_inverse=True)
+        dosages = np.empty((len(columns), len(subset)))
+        if dosages.size:
+            with source.reading(kind), opened(subset.astype(np.uint32)) as pgen:
+                pgen.read_dosages_list(columns.astype(np.uint32), dosages)
+        dosages[dosages == _NO_DOSAGE] = np.nan
+        return dosages.T[order]
+
+    if people and variants:  # Lists that do not fit, or a file that is cut short, show now.
+        read(np.array([0]), np.array([variants - 1]))
+    return read
