@@ -108,6 +108,7 @@ def audit(
         estimates,
         [
             *incomplete,
+            *doubts.about_the_filters(run),
             *doubts.about_the_protocol(run, unattacked),
             *doubts.about_the_findings(findings),
         ],
@@ -136,7 +137,14 @@ def _published(run: Run) -> Published | None:
     if values is None or ratios is None or result.mean is None or result.scale is None:
         return None
     total = float(values[0] / ratios[0]) if len(ratios) and ratios[0] else 0.0
-    return Published(result.components, values, total, result.mean, result.scale, result.samples)
+    components, mean, scale = result.components, result.mean, result.scale
+    if run.manifest.split == "samples" and len(result.features) < len(run.manifest.features):
+        # The transcripts still have a place for each variant that a filter left out.
+        kept = np.isin(run.manifest.features, result.features)
+        components = np.zeros((len(values), len(kept)))
+        mean, scale = np.zeros(len(kept)), np.ones(len(kept))
+        components[:, kept], mean[kept], scale[kept] = result.components, result.mean, result.scale
+    return Published(components, values, total, mean, scale, result.samples)
 
 
 def _gravity(result: Result) -> tuple[int, bool, float]:

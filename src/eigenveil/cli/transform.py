@@ -26,6 +26,9 @@ def transform(
             "--set", metavar="KEY=VALUE", help="How to read FILE: sheet=2, data.missing=mean."
         ),
     ] = None,
+    eigenvec: Annotated[
+        bool, typer.Option("--eigenvec", help="Give the scores in the units of PLINK's .eigenvec.")
+    ] = False,
 ) -> None:
     """Print new rows' scores as CSV, with their ids and labels."""
     from eigenveil.folder.files import csv_cells
@@ -34,7 +37,7 @@ def transform(
     from eigenveil.folder.scores import score_rows
 
     run = Run(folder)
-    scores = score_file(run, file, party, settings_from(assignments), warn)
+    scores = score_file(run, file, party, settings_from(assignments), warn, eigenvec=eigenvec)
     if run.result.reason:
         warn(f"The run did not converge, so these scores may be off: {run.result.reason}")
     if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):

@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from eigenveil.data import pooled
 from eigenveil.errors import InputError
 from eigenveil.folder import run as layout
 from eigenveil.folder.records import Result
@@ -44,7 +45,7 @@ class Runner:
         return run
 
     def run_all(self, plan: Plan, out: str | os.PathLike[str] | None) -> Run:
-        return self.run(asking(plan, _most(plan, plan.scenario.parties)), out)
+        return self.run(asking(plan, max(_most(plan, plan.scenario.parties), 1)), out)
 
     def run_until(self, plan: Plan, out: str | os.PathLike[str] | None, fraction: float) -> Run:
         """The fewest components that explain more than `fraction`, with none computed beyond.
@@ -123,7 +124,8 @@ def _stamps(folder: Path) -> _Stamps:
 
 
 def _most(plan: Plan, parties: tuple[str, ...]) -> int:
-    return min(plan.setting(parties).shared_side, plan.split_side(parties))
+    kept = pooled.kept(plan.dataset, plan.scenario.data, parties)
+    return min(plan.samples(parties), int(kept.sum()))
 
 
 def asking(plan: Plan, components: int) -> Plan:

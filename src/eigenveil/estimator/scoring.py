@@ -16,6 +16,7 @@ from eigenveil.errors import InputError
 from eigenveil.estimator.dealing import check_array, is_one_table, without_column
 from eigenveil.matrix.selection import Indices, take_columns
 from eigenveil.matrix.types import Matrix
+from eigenveil.matrix.variant_filters import filtering
 from eigenveil.running.python_warnings import warn
 from eigenveil.text import listed
 
@@ -57,14 +58,14 @@ class Reader:
                 )
             return self.pieces(dataset)
         return [
-            (self._rows(data, self.features, read, self.options), np.arange(len(self.features)))
+            (self._rows(data, read, self.options), np.arange(len(self.features)))
             for data, read in sources.values()
         ]
 
     def pieces(self, dataset: Dataset) -> list[Piece]:
         tables = [holding.values for holding in dataset.holdings.values()]
         if self.by_samples:
-            return [(table, np.arange(len(self.features))) for table in tables]
+            return [(self._fitted(table), np.arange(len(self.features))) for table in tables]
         return list(_spans(tables, self._positions(dataset)))
 
     def _positions(self, dataset: Dataset) -> Indices:
@@ -89,32 +90,42 @@ class Reader:
         options = self.options if self.dealt else DataOptions(detect=self.options.detect)
         filled = self.options.missing == "mean"
         options = msgspec.structs.replace(options, missing="mean" if filled else "error")
-        plain = isinstance(getattr(X, "dtype", None), np.dtype) and X.dtype.kind in "biuf"
+        plain = _is_plain(X)
         width, wanted = X.shape[1] if plain else None, len(self.features)
-        if width == len(self.offered) != wanted:
-            kept = np.flatnonzero(np.isin(self.offered, self.features)).tolist()
-            return take_columns(self._rows(X, self.offered, ReadOptions(), options), kept)
         if (
             plain
-            and width != wanted
+            and width not in (wanted, len(self.offered))
             and not (options.drop or options.id_column or options.label_column)
         ):
             raise InputError(
                 f"X has {width} features, but PrivatePCA is expecting {wanted} features as input. "
                 "Without names, columns are matched by position."
             )
-        return self._rows(X, self.features, ReadOptions(), options)
+        return self._rows(X, ReadOptions(), options)
 
-    def _rows(
-        self, data: Any, features: tuple[str, ...], read: ReadOptions, options: DataOptions
-    ) -> Matrix:
+    def _rows(self, data: Any, read: ReadOptions, options: DataOptions) -> Matrix:
         if self.party_column is not None:
             data = without_column(data, self.party_column)
         options = msgspec.structs.replace(options, split="samples")
         tell = warn if options.missing == "drop" else None
-        return load_new_rows(
+        features = self.offered if self._has_all(data) else self.features
+        rows = load_new_rows(
             data, features, self.named, read, options, tell, self.alleles, private=self.private
-        ).values
+        )
+        return self._fitted(rows.values)
+
+    def _has_all(self, data: Any) -> bool:
+        """Whether columns without names include those that a filter or a dropout left out."""
+        if len(self.offered) <= len(self.features) or (self.named and not _is_plain(data)):
+            return False
+        if hasattr(data, "shape"):
+            return bool(data.shape[-1] >= len(self.offered))
+        return filtering(self.options)
+
+    def _fitted(self, table: Matrix) -> Matrix:
+        if table.shape[1] == len(self.features):
+            return table
+        return take_columns(table, np.flatnonzero(np.isin(self.offered, self.features)).tolist())
 
     def _sources(self, X: Any) -> dict[str, tuple[Any, ReadOptions]]:
         """Under the names that the parties had in the fit, and in a feature split in that order."""
@@ -135,6 +146,10 @@ def _spans(tables: Sequence[Matrix], positions: Indices) -> Iterator[Piece]:
     for table, own in zip(tables, np.split(positions, ends[:-1]), strict=True):
         if len(used := np.flatnonzero(own >= 0)):
             yield take_columns(table, used.tolist()), own[used]
+
+
+def _is_plain(data: Any) -> bool:
+    return isinstance(getattr(data, "dtype", None), np.dtype) and data.dtype.kind in "biuf"
 
 
 def _path_or_data(data: Any) -> Any:

@@ -11,10 +11,13 @@ from eigenveil.data.detection.column_roles import made_up_names
 from eigenveil.data.load import load_new_rows
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
+from eigenveil.folder.plink import score_lengths
 from eigenveil.folder.run import SCENARIO, Run, find_actor, transcript_path
 from eigenveil.folder.scores import Scores
 from eigenveil.matrix.blocks import Adjustment, make_block
+from eigenveil.matrix.selection import take_columns
 from eigenveil.matrix.types import Floats
+from eigenveil.matrix.variant_filters import filtering
 from eigenveil.scenario import Scenario
 from eigenveil.scenario.file import convert, override, read_toml
 
@@ -31,9 +34,13 @@ def score_file(
     party: str | None,
     settings: Mapping[str, Any],
     warn: Callable[[str], None],
+    *,
+    eigenvec: bool = False,
 ) -> Scores:
     """The file holds every feature, whichever way the run was split."""
     result = run.require_components()
+    if eigenvec and result.eigenvalues is None:
+        raise InputError("--eigenvec needs the eigenvalues, and this run withheld them")
     if result.all_features:
         warn("This site holds only its own columns. Add up every party's output to get the scores.")
     assert result.mean is not None
@@ -42,7 +49,7 @@ def score_file(
     keys = {**_read_keys(scenario, path, party, run), "data": msgspec.to_builtins(scenario.data)}
     reading = convert(override(keys, settings), _Reading, "--set")
     data = reading.data
-    for key in ("split", "center", "standardize"):
+    for key in ("split", "center", "standardize", "min_maf", "max_missing"):
         if getattr(data, key) != getattr(scenario.data, key):
             raise InputError(
                 f"--set: data.{key} belongs to the run, and transform cannot change it"
@@ -52,11 +59,18 @@ def score_file(
         warn("This run folder does not hold the columns' means, so no gap can be filled.")
         fill, data = result.mean, msgspec.structs.replace(data, missing="error")
     private = result.privacy is not None
+    named, features = _named(run), result.features
+    if filtering(data) and not named:  # by position, so those that were left out still have places
+        features = run.manifest.features
     holding = load_new_rows(
-        path, result.features, _named(run), reading, data, warn, result.alleles, private=private
+        path, features, named, reading, data, warn, result.alleles, private=private
     )
+    kept = set(result.features)
+    values = take_columns(holding.values, [c for c, name in enumerate(features) if name in kept])
     adjustment = Adjustment(result.mean, np.zeros_like(fill), 1 / result.scale, fill=fill)
-    scores = make_block(holding.values, adjustment, "samples").project(result.components.T)
+    scores = make_block(values, adjustment, "samples").project(result.components.T)
+    if eigenvec and result.eigenvalues is not None:
+        scores = scores / score_lengths(result.eigenvalues)
     return Scores.of(holding, list(scores.T), reading, data)
 
 

@@ -1,7 +1,7 @@
-"""The files that `plink2 --pca` writes, for a run on genotypes."""
+"""The files that `plink2 --pca` writes, and weights for `plink2 --score`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,9 +12,11 @@ from eigenveil.folder import run
 from eigenveil.folder.files import whole_file
 from eigenveil.folder.records import Result
 from eigenveil.folder.scores import Scores
+from eigenveil.matrix.types import Floats
 from eigenveil.text import file_stem, printable
 
 _EIGENVALUES = "pca.eigenval"
+_WEIGHTS = "pca.weights"
 
 
 def write(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
@@ -26,15 +28,39 @@ def write(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
         folder.mkdir(mode=0o700, exist_ok=True)
     except OSError as error:
         raise StorageError(f"cannot write {folder}: {error.strerror}") from None
-    lengths = np.sqrt(np.where(result.eigenvalues > 0, result.eigenvalues, math.inf))
-    header = ["#FID", "IID", *(f"PC{number}" for number in range(1, len(lengths) + 1))]
+    lengths = score_lengths(result.eigenvalues)
+    names = [f"PC{number}" for number in range(1, len(lengths) + 1)]
     for party, own in scores.items():
         if own.people:
             rows = zip(own.people, np.column_stack(own.columns) / lengths, strict=True)
             lines = ([*map(printable, person), *map(_number, row)] for person, row in rows)
-            _write_lines(folder / f"{file_stem(party)}.eigenvec", [header], lines)
+            _write_lines(folder / f"{file_stem(party)}.eigenvec", [["#FID", "IID", *names]], lines)
     eigenvalues = result.eigenvalues / (result.all_features or len(result.features))
     _write_lines(folder / _EIGENVALUES, ([_number(value)] for value in eigenvalues))
+    # Without centring a missing call adds to a score, which no weight on an allele can say.
+    if result.fill is None or np.array_equal(result.fill, np.asarray(result.mean)):
+        _write_lines(folder / _WEIGHTS, [["#ID", "A1", *names]], _weights(result, lengths))
+
+
+def score_lengths(eigenvalues: Floats) -> Floats:
+    """What takes scores to the units of an .eigenvec. A component without variance becomes 0."""
+    return np.sqrt(np.where(eigenvalues > 0, eigenvalues, math.inf))
+
+
+def _weights(result: Result, lengths: Floats) -> Iterator[list[str]]:
+    """A line for each allele, since w(x − 2p) = w(1 − p)·x − wp·(2 − x).
+
+    The mean is then in the weights, and a missing call, which has neither allele, adds nothing. So
+    plink2 needs no file of frequencies, and cannot take the wrong ones from the people it scores.
+    """
+    assert result.mean is not None
+    assert result.scale is not None
+    weights, alleles = result.components.T / result.scale[:, None] / lengths, result.alleles or {}
+    for name, weight, p in zip(result.features, weights, result.mean / 2, strict=True):
+        for allele, factor in zip(alleles.get(name, ()), (1 - p, -p), strict=False):
+            numbers = (f"{value + 0.0:.9g}" for value in (factor * weight).tolist())
+            if allele not in ("0", "."):  # unknown, so nobody in the run had it
+                yield [printable(name), printable(allele), *numbers]
 
 
 def clear(folder: Path) -> None:
@@ -42,7 +68,7 @@ def clear(folder: Path) -> None:
     plink = folder / run.PLINK
     vectors = [plink / f"{path.stem}.eigenvec" for path in (folder / run.SCORES).glob("*.csv")]
     if any(path.exists() for path in vectors):
-        for path in (plink / _EIGENVALUES, *vectors):
+        for path in (plink / _EIGENVALUES, plink / _WEIGHTS, *vectors):
             path.unlink(missing_ok=True)
         with suppress(OSError):  # it holds something else too
             plink.rmdir()

@@ -45,7 +45,7 @@ class Deals:
 
         sizes = [plan.split_side([name]) for name in scenario.parties]
         owners = np.repeat(scenario.parties, sizes)
-        prepared = pooled.prepared(plan.dataset, scenario.data, scenario.parties)
+        prepared = pooled.as_run(plan.dataset, scenario.data, scenario.parties)
         items = prepared if self._by_samples else prepared.T
         order = _swapped(items, owners, others, scenario.protocol.components, random)
         self.moved = int(np.sum(order != np.arange(len(order))))

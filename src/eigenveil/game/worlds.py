@@ -57,7 +57,7 @@ class Worlds:
         widths = [plan.split_side([name]) for name in scenario.parties]
         self._cuts = np.cumsum(widths)[:-1]
         self._theirs = np.repeat([name in others for name in scenario.parties], widths)
-        table = pooled.prepared(plan.dataset, data, scenario.parties)
+        table = pooled.as_run(plan.dataset, data, scenario.parties)
         first = table.T if self._by_samples else table
         self.matrices = first, self._mixed(self._reflected(first))
 

@@ -14,7 +14,7 @@ from eigenveil.matrix.blocks import Block, make_block
 from eigenveil.matrix.selection import dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Matrix
 from eigenveil.network.endpoint import Endpoint
-from eigenveil.protocols import statistics
+from eigenveil.protocols import filters, statistics
 from eigenveil.protocols.dither import dithered
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party, Protocol
 from eigenveil.protocols.statistics import OwnStatistics, Statistics
@@ -44,6 +44,7 @@ class PartyResult:
     scores: list[Floats]
     clipped: int
     """How many of its own values lay outside the public bounds. Nobody else is told."""
+    filtered: filters.Filtered | None = None
 
 
 async def authority(endpoint: Endpoint, random: Generator, briefing: Briefing) -> None:
@@ -71,6 +72,7 @@ async def arbitrate(
         await briefing.protocol.serve(setting, sums)
     else:
         await statistics.serve(setting, sums)
+        await filters.serve(setting, sums)
         if setting.protocol.release_variance:
             await sums.total("variance")
 
@@ -106,6 +108,7 @@ async def take_part(
     cipher = briefing.scheme.private(key, random.child("cipher"), memory, place)
     cancelling = PadCipher(Generator(key.group_seed).child("sums for trent"), *place, cancel=True)
     sums = PartySums(endpoint, cipher, cancelling, random.child("blur"))
+    filters.require_allele_counts(values, setting, endpoint.name)
     clipped, used = 0, values
     if setting.bounds:
         low, high = np.array(setting.bounds).T
@@ -121,6 +124,7 @@ async def take_part(
         pooled = await briefing.protocol.learn(used, setting, sums, random.child("noise"))
     else:
         pooled = await statistics.learn(used, setting, sums)
+    pooled, filtered = await filters.apply(values, pooled, setting, sums)
     learned = {"count": pooled.count, "scale": pooled.scale, **asdict(pooled.adjustment)}
     endpoint.record("output", "statistics", learned)
     block = make_block(used, pooled.adjustment, setting.data.split)
@@ -144,7 +148,7 @@ async def take_part(
     if used is not values and setting.data.split == "samples":  # its own rows need no disguise
         block = make_block(values, pooled.adjustment, setting.data.split)
     scores = _scores(outcome.components, block, setting)
-    return PartyResult(pooled, total_variance, outcome, scores, clipped)
+    return PartyResult(pooled, total_variance, outcome, scores, clipped, filtered)
 
 
 def _scores(components: Sequence[Component], block: Block, setting: Setting) -> list[Floats]:

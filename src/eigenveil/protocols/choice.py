@@ -8,10 +8,12 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from eigenveil.errors import InputError
+from eigenveil.protocols import filters
 from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
+from eigenveil.protocols.statistics import OwnStatistics
 from eigenveil.scenario import Scenario
 from eigenveil.text import suggestion
 
@@ -35,6 +37,7 @@ def choose(scenario: Scenario, plugins: Sequence[Protocol]) -> Choice:
         scenario = replace(scenario, privacy=replace(scenario.privacy, epsilon=None))
     protocol = known[name]
     settled = protocol.settled(_with_options(scenario, protocol))
+    filters.check(settled, exact_statistics=not isinstance(protocol, OwnStatistics))
     return Choice(settled, protocol, tuple(_ignored(scenario, settled, protocol)))
 
 

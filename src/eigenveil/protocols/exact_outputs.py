@@ -1,5 +1,6 @@
 """The statement of a protocol that releases the exact statistics and the exact result."""
 
+from eigenveil.matrix.variant_filters import filtering
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.scenario import Scenario
 from eigenveil.scenario.statement import Statement
@@ -30,10 +31,14 @@ def statement(scenario: Scenario) -> Statement:
         "the pooled mean": by_samples and needs_mean(data),
         "the pooled scale": by_samples and data.standardize,
         "the magnitude bound (the data's rough size)": True,
+        "how many variants each filter left out": filtering(data),
         "the convergence verdict": True,
     }
     trent = {
         trents_eigenvector(scenario): options.arbitrator_learns == "eigenvector",
+        "from its zeros, the places of the variants that the filters left out": (
+            options.arbitrator_learns == "eigenvector" and filtering(data) and not by_samples
+        ),
         "the shapes": True,
         "the number of rounds": True,
     }

@@ -36,6 +36,8 @@ class Statistics:
     scale: Floats
     adjustment: Adjustment
     matrix: NoisyMatrix | None = None
+    present: Sequence[int] | None = None
+    """How many values each column has, under `missing = "mean"`."""
 
 
 class OwnStatistics(ABC):
@@ -73,11 +75,12 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
     (count,) = await pooled("count", [rows], COUNTS)
     zeros, scale, weight = np.zeros(width), np.ones(width), np.ones(width)
     mean = remainder = zeros
+    present = None
     if needs_mean(setting.data):
         own = _column_sums(values, zeros)
-        counts: Sequence[int] = [count] * width
         if setting.data.missing == "mean":
-            counts = await pooled("present", own.counts, COUNTS)
+            present = await pooled("present", own.counts, COUNTS)
+        counts = present or [count] * width
         mean, remainder = _means(await blurred("sum", own, TOTALS), counts)
         if by_samples:
             own = _column_sums(values, mean) if own.lengths.any() else own
@@ -94,9 +97,8 @@ async def learn(values: Matrix, setting: Setting, sums: PartySums) -> Statistics
         varies = deviation > CONSTANT * np.abs(mean)
         scale = np.where(varies, deviation, 1.0)
         weight = varies / scale
-    if setting.data.center:
-        return Statistics(count, scale, Adjustment(mean, remainder, weight, fill=mean))
-    return Statistics(count, scale, Adjustment(zeros, zeros, weight, fill=mean))
+    centre = (mean, remainder) if setting.data.center else (zeros, zeros)
+    return Statistics(count, scale, Adjustment(*centre, weight, fill=mean), present=present)
 
 
 async def serve(setting: Setting, sums: TrentSums) -> None:

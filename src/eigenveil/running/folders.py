@@ -15,12 +15,12 @@ from eigenveil.errors import InputError, ProtocolError
 from eigenveil.folder import writing
 from eigenveil.folder.files import write_record
 from eigenveil.folder.records import Failure, Manifest, Result
-from eigenveil.folder.run import MANIFEST, Run
+from eigenveil.folder.run import MANIFEST, SCENARIO, SCORES, TRANSCRIPTS, Run
 from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.choice import is_plugin
-from eigenveil.running import notices
+from eigenveil.running import genotype_notes, notices
 from eigenveil.running.cost import total_cost
 from eigenveil.running.ending import Ending
 from eigenveil.running.gather import gather
@@ -65,7 +65,14 @@ def opened(plan: Plan, out: Path | None, *, force: bool) -> Iterator[Run]:
         run = Run(folder)
         if not out:
             weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
-        yield run
+        try:
+            yield run
+        except InputError:  # refused after all, so the same folder will do for the next try
+            for name in (SCORES, TRANSCRIPTS):
+                shutil.rmtree(folder / name, ignore_errors=True)
+            for name in (SCENARIO, MANIFEST):
+                (folder / name).unlink(missing_ok=True)
+            raise
 
 
 def describe(run: Run, plan: Plan, session: str) -> None:
@@ -129,19 +136,20 @@ def conclude(
     run.disclosures = list({text: 0 for each in results.values() for text in each.outcome.warnings})
     warnings += run.disclosures
     meters = {name: station.meter for name, station in stations.items()}
+    fields.setdefault("features", plan.features(ending.parties))
     result = Result(
         **fields,
         protocol=plan.protocol.name,
         encryption=scenario.protocol.encryption,
         parties=ending.parties,
         dropped=dropped,
-        features=plan.features(ending.parties),
         samples=plan.samples(ending.parties),
         rounds=ending.rounds,
         cost=total_cost(meters, time.perf_counter() - began, ending.simulated_seconds),
         declared_outputs=run.manifest.declared_outputs,
         warnings=tuple(warnings),
     )
+    run.notes += genotype_notes.notes(plan, result, scores)
     writing.finish(run.path, result, scores if len(result.components) else {})
     run.result = result
 

@@ -1,14 +1,20 @@
 """Putting the actors' outputs side by side as one result. No actor sees this."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from eigenveil.data.options import DataOptions
 from eigenveil.folder.records import Dither
 from eigenveil.folder.scores import Scores
 from eigenveil.matrix import vectors
+from eigenveil.matrix.blocks import Adjustment
 from eigenveil.matrix.types import Floats
+from eigenveil.matrix.variant_filters import KEPT
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.interface import Component
 from eigenveil.running.dither_angle import dither_angle
@@ -24,9 +30,16 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
     """The fields of the result, each party's scores, and warnings about the data."""
     held = plan.held(ending.parties)
     results: list[PartyResult] = [ending.results[name] for name in held]
-    first, features = results[0], plan.features(ending.parties)
+    data = plan.scenario.data
+    by_samples = data.split == "samples"
+    features, feature_count = plan.features(ending.parties), plan.feature_count(ending.parties)
+    if filtered := results[0].filtered:
+        kept = [_kept(result) for result in results]
+        features = tuple(compress(features, kept[0] if by_samples else np.concatenate(kept)))
+        feature_count = filtered.totals[KEPT]
+        results = [_without_the_filtered(result, by_samples=by_samples) for result in results]
+    first = results[0]
     found, shortfall = first.outcome.components, first.outcome.shortfall
-    by_samples = plan.scenario.data.split == "samples"
     holders = [first] if by_samples else results
     whole = by_samples or len(held) == len(ending.parties)  # or else a site has only its columns
 
@@ -35,14 +48,15 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
     fields: dict[str, Any] = {
         "status": "not_converged" if shortfall else "converged",
         "reason": shortfall,
+        "features": features,
         "components": np.array(loadings) + 0.0,  # no negative zeros
         "mean": np.concatenate([r.statistics.adjustment.mean for r in holders]),
         "scale": np.concatenate([r.statistics.scale for r in holders]),
         "eigenvector": ending.results.get(TRENT),
     }
     if not whole:
-        fields["all_features"] = plan.feature_count(ending.parties)
-    if plan.scenario.data.missing == "mean":
+        fields["all_features"] = feature_count
+    if data.missing == "mean":
         fields["fill"] = np.concatenate([r.statistics.adjustment.fill for r in holders])
     if alleles := plan.dataset.alleles:
         fields["alleles"] = {name: alleles[name] for name in features if name in alleles}
@@ -65,17 +79,40 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
         holding = plan.dataset.holdings[name]
         columns = [s * column for s, column in zip(signs, result.scores, strict=True)]
         columns += [np.zeros(holding.values.shape[0])] * missing
-        scores[name] = Scores.of(holding, columns, plan.read_options(name), plan.scenario.data)
+        scores[name] = Scores.of(holding, columns, plan.read_options(name), data)
 
     weights = np.concatenate([r.statistics.adjustment.weight for r in holders])
-    warnings = list(_about_columns(features, weights, plan.scenario.data.standardize == "binomial"))
+    warnings = list(filtered.sentences(data)) if filtered else []
+    warnings += _about_columns(features, weights, data.standardize == "binomial")
     if alleles and "eigenvalues" not in fields:
         warnings.append("PLINK's files were not written: they need the withheld eigenvalues.")
+    elif alleles:
+        warnings += _about_plinks_scale(data)
     warnings += first.outcome.caveats
     if not (shortfall or plan.statement.approximate):  # which says nothing of the rank or of ties
-        sides = min(plan.feature_count(ending.parties), first.statistics.count)
+        sides = min(feature_count, first.statistics.count)
         warnings += [*_about_rank(len(found), missing), *_about_ties(found, total, sides)]
     return fields, scores, warnings
+
+
+def _kept(result: PartyResult) -> NDArray[np.bool_]:
+    assert result.filtered
+    return np.asarray(result.filtered.fates == KEPT)
+
+
+def _without_the_filtered(result: PartyResult, *, by_samples: bool) -> PartyResult:
+    """As if the party had never held the variants that went through the run as zeros."""
+    kept, pooled = _kept(result), result.statistics
+    adjustment = Adjustment(*(each[kept] for each in vars(pooled.adjustment).values()))
+    components = tuple(
+        replace(c, vector=c.vector[kept]) if by_samples else replace(c, share=c.share[kept])
+        for c in result.outcome.components
+    )
+    return replace(
+        result,
+        statistics=replace(pooled, scale=pooled.scale[kept], adjustment=adjustment),
+        outcome=replace(result.outcome, components=components),
+    )
 
 
 def _loadings(
@@ -125,6 +162,16 @@ def _about_columns(features: Sequence[str], weights: Floats, binomial: bool) -> 
         )
     elif constant:
         yield f"Constant or nearly constant, so left at zero by standardize: {listed(constant)}."
+
+
+def _about_plinks_scale(data: DataOptions) -> Iterator[str]:
+    keys = ['standardize = "binomial"'] * (data.standardize != "binomial")
+    keys += ["center = true"] * (not data.center)
+    if keys:
+        yield (
+            "The files in plink/ have PLINK's layout but not its scaling, so they will not match "
+            f"plink2 --pca. For that, set {listed(keys)} under [data]."
+        )
 
 
 def _about_rank(rank: int, missing: int) -> Iterator[str]:

@@ -22,7 +22,7 @@ from eigenveil.matrix.types import Floats
 _FLOAT_BITS = 53
 _BARE = 12
 """A total with noise on it ends in this many zeros once in 4,096 times."""
-_EXACT = ("count", "present", "sum", "fine_sum", "bound")
+_EXACT = ("count", "present", "fates", "sum", "fine_sum", "bound")
 """Where these end in zeros, that is their declared value."""
 _MOST_CHOICES = 64
 

@@ -22,6 +22,16 @@ def about_the_folder(run: Run, extents: Mapping[str, Extent]) -> Iterator[str]:
         yield f"The {subject.format(listed(cut))} cut short, and what is missing may hold a leak."
 
 
+def about_the_filters(run: Run) -> Iterator[str]:
+    if not run.finished or run.manifest.split != "samples":
+        return
+    if (gone := len(run.manifest.features) - len(run.result.features)) > 0:
+        yield (
+            f"The parties also learned the pooled counts of the {gone:,} variants that the filters "
+            "left out. A rare allele can show who took part, and the attacks use only those kept."
+        )
+
+
 def about_the_protocol(run: Run, unattacked: Sequence[Sequence[str]]) -> Iterator[str]:
     if unattacked:
         observers = listed(" with ".join(people([name]) for name in names) for names in unattacked)
