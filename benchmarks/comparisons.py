@@ -32,6 +32,13 @@ def _crowd(protocol: str) -> Comparison:
     return Comparison(f"the {protocol} protocol with many parties", sides)
 
 
+def _lining_up(where: str, by: str) -> Comparison:
+    counts = [50_000, 500_000]
+    sides = [Side(f"{n:,} variants", f"lining_up.{where}", {"count": n, "by": by}) for n in counts]
+    title = f"lining three .bed files up by {by}, {where.replace('_', ' ')}, in processor time"
+    return Comparison(title, sides, Side("", "lining_up.write", {"counts": counts}))
+
+
 def _long_run(rounds: int) -> Side:
     base = {"protocol": "paper", "features": 20, "rows": 200_000, "parties": 2}
     settings = {"protocol.max_rounds": rounds, "protocol.tolerance": 1e-16}
@@ -174,6 +181,9 @@ COMPARISONS = {
         [Side(f"{n:,} columns", "reading.read_wide", {"columns": n}) for n in (10_000, 100_000)],
         Side("", "reading.write_wide", {"columns": [10_000, 100_000]}),
     ),
+    "variants-by-id": _lining_up("simulated", "id"),
+    "variants-by-position": _lining_up("simulated", "position"),
+    "variants-at-a-site": _lining_up("at_a_site", "id"),
     "sparse": Comparison(
         "100,000 x 20,000 with 0.1% set, centred, simulated encryption",
         [Side("paper", "growth.sparse_run")],

@@ -1,6 +1,7 @@
 """What two files' alleles of one variant can show, and what they cannot."""
 
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from eigenveil.data.dataset import Alleles
@@ -18,6 +19,7 @@ class Match(NamedTuple):
     other_strand: bool = False
 
 
+@lru_cache(maxsize=1024)  # A large panel repeats a few pairs.
 def match(agreed: Alleles, own: Alleles) -> Match | None:
     """How a file's `own` alleles are the `agreed` ones, on the same strand if that is possible."""
     if own == agreed:

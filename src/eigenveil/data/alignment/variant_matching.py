@@ -66,7 +66,7 @@ class Variant:
 
     name: str
     alleles: Alleles
-    picks: list[Pick]
+    picks: tuple[Pick, ...]
     other_strand: bool
 
 
@@ -153,19 +153,18 @@ class Common:
         if self._moved and any(panel.ids[c] in self._moved for panel, c in holders):
             return why.MOVED
         lead, column = holders[0]
-        variant = Variant(name, lead.variants.alleles[column], [(column, False)], False)
+        agreed, picks, other_strand = lead.variants.alleles[column], [(column, False)], False
         for panel, c in holders[1:]:
-            found = alleles.match(variant.alleles, panel.variants.alleles[c])
+            found = alleles.match(agreed, panel.variants.alleles[c])
             if found is None or (found.other_strand and not self._corrects):
                 self._flipped += found is not None
                 return why.UNMATCHED
             has_id = lead.ids[column] == panel.ids[c] != panel.variants.place(c)
             if alleles.is_doubtful_indel(found, has_id=has_id):
                 return why.INDEL
-            variant.alleles = found.alleles
-            variant.picks.append((c, found.turned))
-            variant.other_strand |= found.other_strand
-        return variant
+            agreed, other_strand = found.alleles, other_strand or found.other_strand
+            picks.append((c, found.turned))
+        return Variant(name, agreed, tuple(picks), other_strand)
 
     def _moved_ids(self) -> set[str]:
         """Ids at different places. If most are, positions would match only by chance."""

@@ -78,7 +78,8 @@ def lined_up_alone(table: Table) -> Table:
 def picked(table: Table, picks: Picks) -> Table:
     """The table with these variants alone, each counting the agreed allele."""
     calls, shape = table.values, (table.values.shape[0], len(picks))
-    places, turned = (np.array(part) for part in zip(*picks.values(), strict=True))
+    places = np.array([place for place, _ in picks.values()])
+    turned = np.array([turn for _, turn in picks.values()])
     present = np.maximum(places, 0)
 
     def agreed(piece: Floats, columns: Indices | slice = slice(None)) -> Floats:
