@@ -197,3 +197,18 @@ def test_real_hosts_divide_by_all_the_variants_kept(tmp_path, calls, split):
         assert np.loadtxt(runs[name].path / "plink" / "pca.eigenval") == pytest.approx(top, 2e-3)
     assert runs["bob"].result.features == tuple(f"v{column}" for column in KEPT)
     assert "left out" not in study.said("trent") + str(runs["trent"].result.warnings)
+
+
+@LONG
+def test_real_hosts_say_that_nothing_is_left_and_tell_trent_no_count(tmp_path, calls):
+    tables = dict(zip(("alice", "bob"), parts(tmp_path, calls), strict=True))
+    data = {"standardize": "binomial", "min_maf": 0.5, "max_missing": 0}
+    study = Study(tmp_path / "study", tables, data=data)
+    try:
+        study.start_all()
+        ended = study.finish()
+    finally:
+        study.kill()
+    assert {each.status for each in ended.values()} == {2}
+    assert any("which leaves 0" in ended[name].err for name in tables)
+    assert "left out" not in ended["trent"].err

@@ -65,7 +65,9 @@ def _files(shelf: Path, scenario: Path) -> dict[str, bytes]:
     for base in re.findall(r'^scenario = "\.\./(.+)"', contents.decode(), re.MULTILINE):
         files |= _files(shelf, shelf / base)
     for data in re.findall(r"\bdata/\w+(?:\.\w+)+", contents.decode()):
-        files[data] = (shelf / data).read_bytes()
+        beside = [data.removesuffix(".bed") + end for end in (".bim", ".fam")]
+        for name in (data, *beside * data.endswith(".bed")):
+            files[name] = (shelf / name).read_bytes()
     return files
 
 
