@@ -178,7 +178,8 @@ def test_the_audit_still_reads_trents_scores_and_says_what_it_skips(calls, split
         assert any("that the filters left out" in doubt for doubt in found.doubts)
 
 
-@pytest.mark.parametrize("split", ["features", pytest.param("samples", marks=LONG)])
+@LONG
+@pytest.mark.parametrize("split", SPLITS)
 def test_real_hosts_divide_by_all_the_variants_kept(tmp_path, calls, split):
     files = parts(tmp_path, calls, split)
     if split == "features":  # one site has none left
@@ -212,3 +213,12 @@ def test_real_hosts_say_that_nothing_is_left_and_tell_trent_no_count(tmp_path, c
     assert {each.status for each in ended.values()} == {2}
     assert any("which leaves 0" in ended[name].err for name in tables)
     assert "left out" not in ended["trent"].err
+
+
+@LONG
+@pytest.mark.parametrize("kind", [{}, {"neighbours": True}, {"redeal": True}])
+def test_each_game_is_played_with_filters(calls, kind):
+    settings = {"data.standardize": False, "data.missing": "mean", "protocol.components": 1}
+    settings = FILTERED | settings | {"seed": 1}
+    played = eigenveil.play_game(deal(calls, 3), "p1", settings, trials=20, **kind)
+    assert (played.interval[0] > 0.5) == ("neighbours" in kind)

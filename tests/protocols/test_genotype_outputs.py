@@ -92,7 +92,7 @@ def test_a_component_that_tells_the_sites_apart_is_said_to_each_alone(tmp_path):
     assert "tell this site" not in (run.path / "result.json").read_text()
 
 
-@pytest.mark.parametrize("new_id", [False, True])
+@pytest.mark.parametrize("new_id", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
 def test_one_person_at_two_sites(tmp_path, new_id):
     calls = np.random.default_rng(0).binomial(2, 0.3, (30, 3000)).astype(float)
     calls[29] = calls[4]

@@ -11,6 +11,7 @@ from eigenveil import limits
 from eigenveil.data import pooled
 from eigenveil.game.worlds import others_of
 from eigenveil.matrix.types import Floats, Matrix
+from eigenveil.matrix.variant_filters import filtering
 from eigenveil.running.plan import Plan
 
 FAR = 1000
@@ -34,6 +35,8 @@ class Neighbours:
         mean = np.nanmean(np.clip(table, low, high), axis=0)
         unit = half if plan.scenario.data.standardize else half.max()
         far = middle + FAR * half * _corners(half / unit, (mean - middle) / unit)
+        if filtering(plan.scenario.data):  # the filters take only counts of an allele
+            far = np.clip(far, 0, 2)
 
         self.records = np.clip(far, -limits.LARGEST_MAGNITUDE, limits.LARGEST_MAGNITUDE)
         """A row for each world."""
