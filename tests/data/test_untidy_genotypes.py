@@ -205,6 +205,17 @@ def test_raw_files_are_matched_by_their_alleles(bed, raw):
     assert np.allclose(scores, scores[0])
 
 
+def test_a_raw_column_that_names_no_allele_matches_none(raw):
+    a, b = raw("a", "m1_A m2_C", A), raw("b", "m1_0 m2_C", B * [0, 1])
+    with pytest.raises(InputError, match="cannot be matched: 'm1'"):
+        lined_up(a, b)
+    with pytest.raises(InputError, match="no single match here: 'm1_A'"):
+        score_file(quick([a, raw("c", "m1_A m2_C", B)], RUN), b, None, {}, print)
+    assert read_party("a", a, ReadOptions(), DataOptions(), private=True).names == ["m1", "m2"]
+    with pytest.raises(InputError, match=r"unknown allele.*'m1'"):
+        read_party("b", b, ReadOptions(), DataOptions(), private=True)
+
+
 def test_other_tables_are_not_taken_for_alleles(load):
     with pytest.raises(InputError, match="it lacks 'dose_A'"):
         load("dose_A,age_C / 1,2 / 0,1", "dose_C,age_C / 1,2 / 0,1")

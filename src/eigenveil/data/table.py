@@ -141,6 +141,10 @@ class Genotypes:
     left_out: dict[str, list[str]] = field(default_factory=dict)
     """The file's variants that are not among the columns, by the reason."""
 
+    def is_nameless(self, column: int) -> bool:
+        """Whether it is a table's `rs1_0`, which does not say which allele its people all have."""
+        return not self.positions and self.alleles[column] == (UNKNOWN, UNKNOWN)
+
     def place(self, column: int) -> str | None:
         """As in 1:838555, if that is known. PLINK writes 0 for what is not."""
         if self.positions and self.positions[column] and self.chromosomes[column] != UNKNOWN:

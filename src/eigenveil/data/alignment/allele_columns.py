@@ -16,7 +16,10 @@ _PLAIN, _RAW = (re.compile(rf"(.+)_({each})(?:\(/({each})\))?") for each in (_BA
 def parsed(name: str, pattern: re.Pattern[str] = _RAW) -> tuple[str, Alleles] | None:
     """The variant's id and its alleles. Most such names leave the second unknown."""
     found = pattern.fullmatch(name)
-    return (found[1], (found[2], found[3] or UNKNOWN)) if found else None
+    if not found:
+        return None
+    first, second = (UNKNOWN if each in (None, ".") else each for each in found.groups()[1:])
+    return found[1], (first, second)
 
 
 def column_name(variant: str, pair: Alleles) -> str:

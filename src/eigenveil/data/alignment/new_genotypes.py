@@ -53,6 +53,7 @@ def fit_to(table: Table, fitted: Fitted) -> Table:
             (c, m)
             for c in places.get(variant, ())
             if (m := alleles.match(pair, pairs[c]))
+            and (pair == pairs[c] or not table.genotypes.is_nameless(c))
             and not alleles.is_doubtful_indel(m, has_id=table.names[c] != table.genotypes.place(c))
         ]
         usable = [each for each in found if not each[1].other_strand]

@@ -18,9 +18,9 @@ GUESSED = (
 
 def make_private(table: Table) -> None:
     """Refuse or point out what would give a record away, and let every number through."""
-    if table.genotypes and table.genotypes.positions:
+    if table.genotypes:
         _refuse_unknown_alleles(table)
-    else:
+    if not (table.genotypes and table.genotypes.positions):
         table.values = capped(table.values)
     if table.source.guessed:
         table.source.warn(GUESSED)
@@ -53,7 +53,8 @@ def _refuse_unknown_alleles(table: Table) -> None:
     """Leaving such a variant out would show just as much, so no key settles this."""
     assert table.genotypes
     pairs = zip(table.names, table.genotypes.alleles, strict=True)
-    if unknown := [name for name, alleles in pairs if UNKNOWN in alleles]:
+    told = 2 if table.genotypes.positions else 1  # A column's name need give only the first.
+    if unknown := [name for name, alleles in pairs if UNKNOWN in alleles[:told]]:
         raise table.source.error(
             f"it has an unknown allele (0 or .) at {counted(len(unknown), 'variant')}: "
             f"{quoted_list(unknown)}. The other parties see the alleles, so they would learn that "

@@ -152,6 +152,8 @@ class Common:
             return why.ELSEWHERE
         if self._moved and any(panel.ids[c] in self._moved for panel, c in holders):
             return why.MOVED
+        if len({panel.variants.is_nameless(c) for panel, c in holders}) > 1:
+            return why.UNMATCHED
         lead, column = holders[0]
         agreed, picks, other_strand = lead.variants.alleles[column], [(column, False)], False
         for panel, c in holders[1:]:
