@@ -157,14 +157,15 @@ def test_no_version_may_change_a_fingerprint(study):
 
 def test_a_later_key_counts_only_once_it_is_used_and_a_path_never(study):
     scenario = load(study().root / "bob" / "study.toml", {}, []).scenario
-    fields = [("later", int, 0), ("extract", str | None, None)]
+    fields = [("later", int, 0)]
     newer = msgspec.defstruct("Newer", fields, bases=(type(scenario.data),), frozen=True)
-    unused, used = (
-        msgspec.structs.replace(scenario, data=newer(later=later, extract="ids.txt"))
-        for later in (0, 1)
+    unused, used, here, there = (
+        msgspec.structs.replace(scenario, data=newer(**keys))
+        for keys in ({}, {"later": 1}, {"extract": "here.txt"}, {"extract": "there.txt"})
     )
     for view in (study_rules.changed, study_rules.agreed_keys):
         assert view(unused) == view(scenario) != view(used)
+        assert view(here) == view(there) != view(scenario)
 
 
 def test_approve_is_for_one_study_alone(cli, study):

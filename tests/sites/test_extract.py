@@ -11,7 +11,9 @@ from eigenveil.data.alignment.own_table import OwnTable
 from eigenveil.data.load import read_party
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
+from eigenveil.running import study_rules
 from eigenveil.running.plan import make_plan
+from eigenveil.scenario.file import read_scenario
 from eigenveil.sweep.fingerprint import fingerprint
 
 CALLS = np.random.default_rng(0).integers(3, size=(2, 12, 4))
@@ -84,3 +86,9 @@ def test_a_study_runs_although_trent_has_no_list(tmp_path):
     runs = study.run()
     assert tuple(runs["a"].result.features) == tuple(runs["b"].result.features) == ("v0", "v2")
     assert 'extract = "../pruned.txt"' in (runs["a"].path / "resolved.toml").read_text()
+
+
+def test_sites_find_the_list_beside_the_study_and_still_agree(tmp_path):
+    here, there = (read_scenario(scenario(tmp_path / name, "v1"), {}) for name in "ab")
+    assert here.data.extract == str(tmp_path / "a" / "lists" / "new.txt")
+    assert study_rules.digest(here) == study_rules.digest(there)

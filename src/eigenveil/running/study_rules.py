@@ -16,7 +16,7 @@ S = TypeVar("S", Scenario, Setting)
 _NAMING = ("data.drop", "data.id_column", "data.label_column", "privacy.column_bounds")
 """Keys whose values name columns, and so travel as digests."""
 _PATHS = ("data.extract",)
-"""Keys that name a file, which each site keeps where it likes."""
+"""Keys that name a file, which each site keeps where it likes. The parties compare its contents."""
 _FIRST_DATA_KEYS = {
     *("split", "center", "standardize", "id_column", "drop", "missing", "label_column"),
     *("transpose", "variants", "chromosomes"),
@@ -30,8 +30,9 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, Any, Any]]:
         table = getattr(scenario, name)
         for field, default in asdict(type(table)()).items():
             key, value = f"{name}.{field}", getattr(table, field)
-            if key not in _PATHS:
-                yield key, tuple(sorted(set(value))) if key == "data.drop" else value, default
+            if key in _PATHS and value:
+                value = "a file"
+            yield key, tuple(sorted(set(value))) if key == "data.drop" else value, default
     yield "network.timeout_s", scenario.network.timeout_s, NetworkOptions().timeout_s
 
 

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -230,7 +231,11 @@ def read_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
         for name, defaults in _STUDY_DEFAULTS.items():
             if isinstance(table := document.get(name, {}), dict):
                 document[name] = defaults | table
-    return convert(document, Scenario, str(path))
+    return with_extract(convert(document, Scenario, str(path)), partial(_beside, path))
+
+
+def _beside(scenario: Path, file: str) -> str:
+    return str(scenario.absolute().parent / file.replace("\\", "/"))
 
 
 def load_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
@@ -242,7 +247,7 @@ def load_scenario(path: Path, settings: Mapping[str, Any]) -> Scenario:
             raise InputError(
                 f"{path}: party {party.name!r} lacks the key 'data'{hint * bool(scenario.trent)}"
             )
-    return _repath(scenario, lambda data: str(path.absolute().parent / data.replace("\\", "/")))
+    return _repath(scenario, partial(_beside, path))
 
 
 def encoding_warnings(path: Path, scenario: Scenario) -> Iterator[str]:

@@ -102,6 +102,8 @@ def column_order(
 
 def pair_names(features: Sequence[str], names: Sequence[str]) -> dict[int, int]:
     """Each feature's place in `names`: by its spelling, or in any case if that leaves no doubt."""
+    if list(features) == list(names):  # as variants are, of which there may be very many
+        return {slot: slot for slot in range(len(names))}
     pairs: dict[int, int] = {}
     for key in (spelling, name_key):
         paired = set(pairs.values())
