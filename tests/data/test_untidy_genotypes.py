@@ -275,3 +275,24 @@ def test_a_useless_list_is_named(bed, tmp_path, text, cause):
         (tmp_path / "list.txt").write_text(text)
     with pytest.raises(InputError, match=f"extract.*{cause}"):
         lined_up(bed("a"), bed("b"), extract=str(tmp_path / "list.txt"))
+
+
+def test_transform_does_not_trust_a_palindrome_in_a_file_from_the_other_strand(bed):
+    palindrome = "2 m2 0 200 A T"
+    run = quick([bed("a", M1, palindrome), bed("b", M1, palindrome)], RUN)
+    new, keys = bed("new", "1 m1 0 100 T C", "2 m2 0 200 T A", calls=B), {"data.strand": "correct"}
+    with pytest.raises(InputError, match="could be on either strand: 'm2'"):
+        score_file(run, new, None, keys, print)
+    keys |= {"data.variants": "shared", "data.missing": "mean"}
+    without = score_file(run, bed("less", M1, calls=B[:, :1]), None, keys, print).columns[0]
+    assert score_file(run, new, None, keys, print).columns[0] == pytest.approx(without)
+
+
+def test_a_private_header_may_not_show_that_nobody_carries_an_allele(raw):
+    def read(columns):
+        options = DataOptions(standardize="binomial", id_column="IID")
+        return read_party("a", raw("a", columns, A), ReadOptions(), options, private=True)
+
+    assert read("m1_A(/G) m2_C(/T)").names == read("m1_A m2_C").names == ["m1", "m2"]
+    with pytest.raises(InputError, match=r"unknown allele .* 'm2'"):
+        read("m1_A(/G) m2_C(/.)")

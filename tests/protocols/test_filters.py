@@ -222,3 +222,13 @@ def test_each_game_is_played_with_filters(calls, kind):
     settings = FILTERED | settings | {"seed": 1}
     played = eigenveil.play_game(deal(calls, 3), "p1", settings, trials=20, **kind)
     assert (played.interval[0] > 0.5) == ("neighbours" in kind)
+
+
+def test_a_party_is_judged_by_the_columns_that_pass(tmp_path):
+    table = panel(40, 160)
+    table[:, 80], table[:, 81:] = np.arange(40) % 3, np.eye(40, 79)
+    files = parts(tmp_path, table, "features")
+    settings = BINOMIAL | {"data.split": "features", "privacy.dither": 0.001}
+    assert not make_plan(files, settings).owner_warnings
+    plan = make_plan(files, settings | {"data.min_maf": 0.05})
+    assert [each[:15] for each in plan.owner_warnings] == ["B has 1 column,"]

@@ -46,6 +46,14 @@ def fates(copies: Floats, calls: Floats, people: int, keys: Thresholds) -> Fates
     return np.select([gappy, rare], [GAPPY, RARE], KEPT)
 
 
+def passing(values: Matrix, keys: Thresholds) -> int:
+    """How many of these columns stay, where they are held whole, as in a feature split."""
+    if not filtering(keys):
+        return int(values.shape[1])
+    copies, calls = tally(values)
+    return int(np.sum(fates(copies, calls, values.shape[0], keys) == KEPT))
+
+
 def tally(values: Matrix) -> Floats:
     """Two rows: each variant's copies of the counted allele, and its calls."""
     calls, pivot, remainder = column_sums(values)

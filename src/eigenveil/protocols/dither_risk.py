@@ -15,6 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eigenveil.matrix.types import Matrix
+from eigenveil.matrix.variant_filters import passing
 from eigenveil.protocols.dither import deviations
 from eigenveil.scenario import Scenario
 from eigenveil.text import people
@@ -36,7 +37,7 @@ def about_own_size(scenario: Scenario, party: str, values: Matrix) -> Iterator[s
     components, by_samples = scenario.protocol.components, split == "samples"
     if warning := dither_warning(
         party,
-        values.shape[not by_samples],
+        values.shape[0] if by_samples else passing(values, scenario.data),
         dither=privacy.dither,
         components=components,
         features=values.shape[1] if by_samples else components,
@@ -66,7 +67,7 @@ def dither_warning(
     name, limit = people([party]), most_at_risk(dither, components, features, split)
     setting = f"dither of {dither:g} with {_counted(components, 'component')}"
     if split != "samples":
-        return _few_columns(name, size, components, setting) if size <= limit else None
+        return _few_columns(name, size, components, setting) if 0 < size <= limit else None
     if size == 1:
         return (
             f"{name} has one row, and dither adds no noise to a single row. The other parties "

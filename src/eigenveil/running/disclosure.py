@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from eigenveil.data.table import counted
 from eigenveil.folder.records import Result
+from eigenveil.matrix.variant_filters import passing
 from eigenveil.protocols.choice import is_plugin
 from eigenveil.protocols.dither_risk import most_at_risk
 from eigenveil.protocols.exact_outputs import trents_eigenvector
@@ -30,16 +31,17 @@ def about_the_description(plan: Plan) -> str:
     data, private = plan.scenario.data, plan.protocol.differentially_private
     by_features = data.split == "features"
     told = {
-        "the names of your columns (with the alleles of any variants)": True,
+        "the names of your columns (with the alleles and positions of any variants)": True,
+        "a hash of your extract list": data.extract is not None,
         "which of the columns named by the study you lack": bool(
             data.drop or data.id_column or data.label_column
         ),
         "which of your columns are wholly empty": data.missing == "mean"
         and not (by_features or private),
         "your number of rows, and which are incomplete": by_features,
-        "a hash of your sorted ids, against which they can test a guess at the whole list (without "
-        "ids: the name and kind of each unused column, and a hash of any that differs in every "
-        "row)": by_features,
+        "a hash of your sorted ids and of any family ids, against which they can test a guess at "
+        "the whole list (without ids: the name and kind of each unused column, and a hash of any "
+        "that differs in every row)": by_features,
     }
     return f"To line the tables up, the other parties see {'; '.join(filter(told.get, told))}."
 
@@ -96,7 +98,7 @@ def about_own_shape(plan: Plan, rows: int, columns: int) -> Iterator[str]:
     if split == "features":
         exactly = most_at_risk(_ROUNDING, components, side, split)
         limit = _VALUES_IN_A_NUMBER * components if dither else exactly
-        if columns <= limit:
+        if 0 < columns <= limit:
             yield (
                 f"You hold only {counted(columns, 'column')}: from the result, the other parties "
                 "together may recover every person's values in them."
@@ -121,7 +123,7 @@ def after_the_run(plan: Plan, result: Result) -> Iterator[str]:
         yield from statement.who_learns_what()
     yield from (*statement.guarantee, *statement.warnings)
     if len(result.components) and not plan.protocol.differentially_private:
-        yield about_the_result(plan, result.parties)
+        yield about_the_result(plan, result.parties, result.all_features or len(result.features))
         yield from about_trent(plan, result)
         if result.dither:
             angle = result.dither.angle
@@ -139,13 +141,21 @@ def _about_a_plugin(plan: Plan) -> Iterator[str]:
         yield "This protocol is a plug-in: whatever it claims, its messages may give away anything."
 
 
-def about_the_result(plan: Plan, parties: Sequence[str]) -> str:
-    """What the result gives away and to whom, judged from the settings and shapes alone."""
-    largest = max(plan.held(parties), key=lambda name: plan.split_side([name]))
+def about_the_result(plan: Plan, parties: Sequence[str], kept: int | None = None) -> str:
+    """What the result gives away and to whom, judged from the settings and shapes alone.
+
+    `kept` is how many features passed the filters.
+    """
+    data, features = plan.scenario.data, kept or plan.feature_count(parties)
+    by_samples = data.split == "samples"
+    tables = {name: plan.dataset.holdings[name].values for name in plan.held(parties)}
+    sizes = {n: each.shape[0] if by_samples else passing(each, data) for n, each in tables.items()}
+    largest = max(sizes, key=sizes.__getitem__)
     rest = [name for name in parties if name != largest]
-    whose = f"{people(rest)}'s" if len(rest) == 1 else "the others'"
-    tell = _in_a_sample_split if plan.scenario.data.split == "samples" else _in_a_feature_split
-    return tell(plan, plan.split_side(rest), people([largest]), whose)
+    who = people([largest]), f"{people(rest)}'s" if len(rest) == 1 else "the others'"
+    if by_samples:
+        return _in_a_sample_split(plan, plan.samples(parties) - sizes[largest], features, *who)
+    return _in_a_feature_split(plan, features - sizes[largest], *who)
 
 
 def about_trent(plan: Plan, result: Result | None = None) -> Iterator[str]:
@@ -162,9 +172,9 @@ def about_trent(plan: Plan, result: Result | None = None) -> Iterator[str]:
         yield f"Trent gets {gain}. The setting protocol.arbitrator_learns=nothing stops that."
 
 
-def _in_a_sample_split(plan: Plan, records: int, largest: str, whose: str) -> str:
+def _in_a_sample_split(plan: Plan, records: int, features: int, largest: str, whose: str) -> str:
     """`records` is how many the largest party does not hold."""
-    features, components = len(plan.dataset.features), plan.scenario.protocol.components
+    components = plan.scenario.protocol.components
     gift = (
         "the others' mean and {} of their"
         if needs_mean(plan.scenario.data)
@@ -191,7 +201,7 @@ def _in_a_feature_split(plan: Plan, columns: int, largest: str, whose: str) -> s
     components = plan.scenario.protocol.components
     sums = "a weighted sum" if components == 1 else f"{components:,} weighted sums"
     sentence = f"The result gives each party {sums} of the others' values for every person."
-    if columns <= _VALUES_IN_A_NUMBER * components:
+    if 0 < columns <= _VALUES_IN_A_NUMBER * components:
         held = "one column" if columns == 1 else f"{columns:,} columns"
         sentence += f" From that, {largest} may recover the values in {whose} {held}."
     return sentence

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from eigenveil.data.table import counted, quoted, quoted_list
 from eigenveil.errors import InputError
+from eigenveil.matrix.variant_filters import passing
 from eigenveil.running import disclosure, notices, study_rules
 from eigenveil.scenario import TRENT
 from eigenveil.sites.consent import Consent
@@ -143,10 +144,12 @@ def _result(consent: Consent) -> Iterator[str]:
         return
     plan, values = consent.study.plan, consent.values
     shape = None if values is None else values.shape
+    if values is not None and plan.scenario.data.split == "features":
+        shape = values.shape[0], passing(values, plan.scenario.data)
     yield disclosure.about_the_components(plan, shape)
     yield from disclosure.about_any_result(plan)
-    if values is not None:
-        yield from _warnings(disclosure.about_own_shape(consent.plan, *values.shape))
+    if shape:
+        yield from _warnings(disclosure.about_own_shape(consent.plan, *shape))
         yield from _warnings(consent.plan.owner_warnings)
 
 

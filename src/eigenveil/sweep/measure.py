@@ -96,7 +96,7 @@ def _accuracy(plan: Plan, result: Result) -> dict[str, float | None]:
     """
     if not len(result.components) or pooled.entries(plan.dataset) > pooled.MOST_ENTRIES:
         return {"error": None, "captured": None}
-    table = pooled.prepared(plan.dataset, plan.scenario.data, result.parties)
+    table = pooled.prepared(plan.dataset, plan.scenario.data, result.parties, result.features)
     _, singular, reference = np.linalg.svd(table, full_matrices=False)
     best = float(np.sum(singular[: len(result.components)] ** 2))
     found = float(np.sum((table @ result.components.T) ** 2))

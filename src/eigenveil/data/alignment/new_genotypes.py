@@ -47,7 +47,8 @@ def fit_to(table: Table, fitted: Fitted) -> Table:
     picks: Picks = {}
     absent: list[str] = []
     unmatched: list[str] = []
-    matched, flipped = [], 0
+    matched: dict[str, Alleles] = {}
+    flipped = 0
     for name, (variant, pair) in fitted.items():
         found = [
             (c, m)
@@ -60,13 +61,23 @@ def fit_to(table: Table, fitted: Fitted) -> Table:
         usable = usable or found * (options.strand == "correct")
         if len(usable) == 1:
             picks[name] = usable[0][0], usable[0][1].turned
-            matched.append(usable[0][1].alleles)
+            matched[name] = usable[0][1].alleles
         else:
             picks[name] = -1, False
             (unmatched if variant in places else absent).append(name)
             flipped += bool(found and not usable)
+    # Once some variants may be on the other strand, nothing shows which way round these are.
+    in_doubt = flipped or options.strand == "correct"
+    ambiguous = [name for name, pair in matched.items() if in_doubt and alleles.is_palindrome(pair)]
+    for name in ambiguous:
+        picks[name] = -1, False
+        del matched[name]
     faults = reasons(
-        {"that this file lacks": absent, "whose alleles have no single match here": unmatched}
+        {
+            "that this file lacks": absent,
+            "whose alleles have no single match here": unmatched,
+            "whose alleles are A/T or C/G, and so could be on either strand": ambiguous,
+        }
     )
     if flipped:
         faults += f" ({flipped:,} would match with --set data.strand=correct)"
@@ -81,7 +92,7 @@ def fit_to(table: Table, fitted: Fitted) -> Table:
         )
     if faults:
         source.warn(f"the run has {faults}. They count as missing, which pulls scores towards 0.")
-    for doubt in alleles.doubts(matched, options.strand):
+    for doubt in alleles.doubts(matched.values(), options.strand):
         source.warn(doubt)
     return picked(table, picks)
 

@@ -53,8 +53,9 @@ def _refuse_unknown_alleles(table: Table) -> None:
     """Leaving such a variant out would show just as much, so no key settles this."""
     assert table.genotypes
     pairs = zip(table.names, table.genotypes.alleles, strict=True)
-    told = 2 if table.genotypes.positions else 1  # A column's name need give only the first.
-    if unknown := [name for name, alleles in pairs if UNKNOWN in alleles[:told]]:
+    # A column's name need give only the first allele, unless the file means to give both.
+    has_both = table.genotypes.positions or any("(/" in name for name in table.present)
+    if unknown := [name for name, alleles in pairs if UNKNOWN in alleles[: 2 if has_both else 1]]:
         raise table.source.error(
             f"it has an unknown allele (0 or .) at {counted(len(unknown), 'variant')}: "
             f"{quoted_list(unknown)}. The other parties see the alleles, so they would learn that "

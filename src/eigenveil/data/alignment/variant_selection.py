@@ -83,9 +83,10 @@ def selected(table: Table) -> Table:
         kept = leave_out(UNLISTED, lambda c: not is_listed(ids, names[c], pairs[c]))
     source.check_shape(0, len(kept))
     if source.only is None and (several := [names[c] for c in kept if "," in pairs[c][0]]):
+        keys = "drop" if extracts_later(options) else "drop or extract"
         raise source.error(
             f"it has {counted(len(several), 'variant')} with more than two alleles: "
-            f"{quoted_list(several)}. Leave them out with drop or extract under [data], or with "
+            f"{quoted_list(several)}. Leave them out with {keys} under [data], or with "
             "plink2 --max-alleles 2 --make-pgen."
         )
     genotypes = replace(
