@@ -54,7 +54,7 @@ def conclusions(ended):
 def test_every_page_is_followed_and_needs_no_checkout():
     """tests/sites/test_studies.py runs the page on real hosts, which needs a shell."""
     pages = {path.stem for path in GUIDE.glob("*.md")}
-    assert pages == {"pca", "privacy", "paper", "experiments", "python", "real-hosts"}
+    assert pages == {"pca", "privacy", "paper", "experiments", "python", "real-hosts", "genotypes"}
     for page in pages:
         for _, block in blocks(page, "sh|console|python"):
             assert not re.search("scenarios/|examples/", block), page
