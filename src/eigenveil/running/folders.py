@@ -68,6 +68,8 @@ def opened(plan: Plan, out: Path | None, *, force: bool) -> Iterator[Run]:
         try:
             yield run
         except InputError:  # refused after all, so the same folder will do for the next try
+            if plan.site:  # which has met the others, and keeps its record of that
+                raise
             for name in (SCORES, TRANSCRIPTS):
                 shutil.rmtree(folder / name, ignore_errors=True)
             for name in (SCENARIO, MANIFEST):
