@@ -95,7 +95,8 @@ def _spread(values: list[float], unit: str) -> str:
 
 
 def _run(side: Side, folder: str) -> dict:
-    command = [sys.executable, "-m", __name__, folder, side.function, json.dumps(side.arguments)]
+    python = [sys.executable, "-W", "ignore::UserWarning"]  # on privacy, which is not the subject
+    command = [*python, "-m", __name__, folder, side.function, json.dumps(side.arguments)]
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
