@@ -227,7 +227,9 @@ def untimed(run):
     seen = seen_by_others(run)
     for name in [name for name in seen if name.endswith(".jsonl")]:
         seen[name] = [json.loads(line) | {"time": 0} for line in seen[name].splitlines()]
-    return seen
+    # Which process is up first is a race, and decides who dials in vain and who connects first.
+    events = (each for each in seen["record.jsonl"] if each["event"] != "unreachable")
+    return seen | {"record.jsonl": sorted(events, key=str)}
 
 
 def test_real_sites_see_nothing_of_one_record(study, tmp_path):
