@@ -1,5 +1,7 @@
 """`min_maf` and `max_missing`, against NumPy and, where it is installed, plink2."""
 
+import re
+
 import numpy as np
 import pytest
 from hosts import Study
@@ -24,6 +26,7 @@ KEPT = [column for column in range(VARIANTS) if column not in GONE]
 ACCOUNT = (
     "Of 20 variants, max_missing = 0.14 left out 3 and min_maf = 0.07 left out 3, which leaves 14."
 )
+A_COUNT = re.compile(r"(left\s+out|leaves)\s+\d")
 SPLITS = ["samples", "features"]
 LONG = pytest.mark.exhaustive
 
@@ -197,7 +200,7 @@ def test_real_hosts_divide_by_all_the_variants_kept(tmp_path, calls, split):
         assert ACCOUNT in runs[name].result.warnings
         assert np.loadtxt(runs[name].path / "plink" / "pca.eigenval") == pytest.approx(top, 2e-3)
     assert runs["bob"].result.features == tuple(f"v{column}" for column in KEPT)
-    assert "left out" not in study.said("trent") + str(runs["trent"].result.warnings)
+    assert not A_COUNT.search(study.said("trent") + str(runs["trent"].result.warnings))
 
 
 @LONG
@@ -212,7 +215,7 @@ def test_real_hosts_say_that_nothing_is_left_and_tell_trent_no_count(tmp_path, c
         study.kill()
     assert {each.status for each in ended.values()} == {2}
     assert any("which leaves 0" in ended[name].err for name in tables)
-    assert "left out" not in ended["trent"].err
+    assert not A_COUNT.search(ended["trent"].err)
 
 
 @LONG
