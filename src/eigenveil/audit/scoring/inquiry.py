@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
+from numpy.linalg import LinAlgError
 
 from eigenveil.audit.attacks.openings import has_covers
 from eigenveil.audit.findings import DEPARTED, EXPOSING, Attack, Finding, Scan
@@ -38,6 +39,8 @@ def inquire(
                 estimates[attack] = attack.run(view)
             except WrongSeatError:
                 continue
+            except (LinAlgError, OverflowError):  # as on the result of a run that was tampered with
+                obstacles.append(UncheckedError(f"{attack.name} broke down on this run's numbers"))
             except NotApplicableError as error:
                 if secret in EXPOSING or not attack.outputs_only:  # the rest only follow from these
                     obstacles.append(error)
