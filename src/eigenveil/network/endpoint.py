@@ -99,8 +99,9 @@ class Endpoint:
 
     async def broadcast(self, peers: Iterable[str], kind: str, message: msgspec.Struct) -> None:
         """Send one message to each peer in turn."""
-        body, fields = wire.encode(message), wire.recorded(message)
-        for peer in peers:
+        honest = wire.encode(message), wire.recorded(message)
+        for peer, copy in self._station.faults.copies(message, kind, list(peers), self.round):
+            body, fields = honest if copy is message else (wire.encode(copy), wire.recorded(copy))
             frame = wire.frame(self._sent[peer], kind, body)
             self._sent[peer] += 1
             frames, delay = self._station.faults.apply(frame, kind, peer, self.round)

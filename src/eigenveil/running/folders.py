@@ -18,6 +18,7 @@ from eigenveil.folder.records import Failure, Manifest, Result
 from eigenveil.folder.run import MANIFEST, SCENARIO, SCORES, TRANSCRIPTS, Run
 from eigenveil.folder.scores import Scores, label_heading
 from eigenveil.network.endpoint import Station
+from eigenveil.network.faults import upset_by
 from eigenveil.protocols.actors import PartyResult
 from eigenveil.protocols.choice import is_plugin
 from eigenveil.running import genotype_notes, notices
@@ -133,8 +134,15 @@ def conclude(
         fields = {"status": "finished", "reason": None, "components": np.zeros(0)}
         fields["eigenvector"] = ending.results[TRENT]
     else:
-        fields, scores, about_data = gather(plan, ending)
-        warnings += about_data
+        faults = (station.faults for station in stations.values())
+        try:
+            with upset_by(
+                faults, "the parties' results did not fit together", "", lambda: ending.rounds
+            ):
+                fields, scores, about_data = gather(plan, ending)
+            warnings += about_data
+        except ProtocolError as error:
+            fields = _failed(error, struck)
     run.disclosures = list({text: 0 for each in results.values() for text in each.outcome.warnings})
     warnings += run.disclosures
     meters = {name: station.meter for name, station in stations.items()}
@@ -178,16 +186,17 @@ def _failed(cause: ProtocolError, struck: list[str]) -> dict[str, Any]:
 def _about_faults(
     stations: Mapping[str, Station], ending: Ending, dropped: tuple[str, ...]
 ) -> list[str]:
+    warnings = [f"Injected fault: {e}." for each in stations.values() for e in each.faults.struck]
     if ending.cause:
-        return []
-    warnings = []
+        return warnings
     for name, station in stations.items():
-        warnings += [f"Injected fault: {event}." for event in station.faults.struck]
-        warnings += [
-            f"The {fault.kind} fault for {name} never struck: "
-            f"it sent nothing in round {fault.round} or later."
-            for fault in station.faults.pending
-        ]
+        for fault in station.faults.pending:
+            what = f"no {fault.message!r} message" if fault.message else "nothing"
+            what += " with a number to change" * (fault.kind == "tamper")
+            warnings.append(
+                f"The {fault.kind} fault for {name} never struck: "
+                f"it sent {what} in round {fault.round} or later."
+            )
     if dropped:
         warnings.append(
             f"{listed(dropped)} dropped out and the run started again: the result covers only the "

@@ -110,10 +110,11 @@ class NetworkOptions(_Table, frozen=True, kw_only=True):
 
 
 class Fault(_Table, frozen=True, kw_only=True):
-    kind: Literal["crash", "drop", "delay", "duplicate", "corrupt"]
+    kind: Literal["crash", "drop", "delay", "duplicate", "corrupt", "tamper"]
     actor: str
     round: Annotated[int, Meta(ge=0)] = 0
     delay_s: Annotated[float, Meta(ge=0, le=1e12)] = 5.0
+    message: Annotated[str, Meta(min_length=1)] | None = None
 
 
 class Scenario(_Table, frozen=True, kw_only=True):

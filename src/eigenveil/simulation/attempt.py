@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import trio
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import Scheme
-from eigenveil.network.endpoint import Station
+from eigenveil.network.endpoint import Endpoint, Station
+from eigenveil.network.faults import upset_by
 from eigenveil.network.star import Spoke, Star
 from eigenveil.protocols import actors
 from eigenveil.running import actor
@@ -39,9 +41,15 @@ async def attempt(
         station = stations[name]
         if name not in (TRENT, parties[0]):  # the other parties would only say the same
             station = replace(station, on_progress=None)
+
+        async def guarded(endpoint: Endpoint, random: Generator) -> Any:
+            faults = (each.faults for each in stations.values())
+            with upset_by(faults, f"{name} could not go on", name, lambda: endpoint.round):
+                return await role(endpoint, random)
+
         try:
             spoke = Spoke(star, name, network.timeout_s, start)
-            await actor.act(station, spoke, role, random, ending)
+            await actor.act(station, spoke, guarded, random, ending)
         finally:
             star.leave(name)
 
