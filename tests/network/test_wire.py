@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.errors import MalformedError
 from eigenveil.network import wire
-from eigenveil.protocols.blind.messages import Deal
 from eigenveil.protocols.paper.messages import Norm
+from eigenveil.protocols.placing import Deal
 
 NUMBERS = Numbers(b"12345678", 3, 4, bytes(8))
 MESSAGES = [wire.Array.of(np.eye(2)), NUMBERS, Norm(NUMBERS, True), Deal(bytes(32), 9, 0)]

@@ -5,7 +5,7 @@ The protocols need only products with it, so a sparse or streamed table never ha
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +33,15 @@ class Block(ABC):
     @abstractmethod
     def rows(self) -> Iterator[Floats]:
         """A in dense pieces, from top to bottom."""
+
+    def strips(self, heights: Iterable[int]) -> Iterator[Floats]:
+        """The same in pieces of these heights, so that every party cuts its block alike."""
+        pieces, spare = self.rows(), np.zeros((0, self.shape[1]))
+        for height in heights:
+            while len(spare) < height:
+                spare = np.vstack([spare, next(pieces)]) if len(spare) else next(pieces)
+            yield np.ascontiguousarray(spare[:height])
+            spare = spare[height:]
 
     def columns(self) -> Iterator[Floats]:
         """A in dense pieces, from left to right."""

@@ -7,29 +7,23 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from eigenveil.crypto import truncation
-from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.ring import Ring, Shape
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
+from eigenveil.protocols import placing
 from eigenveil.protocols.blind import messages
 from eigenveil.protocols.blind.arithmetic import Arithmetic, Bilinear, Masked, Table, piece_heights
-from eigenveil.protocols.blind.messages import Deal, Verdict, Width
+from eigenveil.protocols.blind.messages import Verdict
 from eigenveil.protocols.interface import Arbitrator
 
 
 class Dealer(Arithmetic):
     @classmethod
     async def agreed(cls, me: Arbitrator) -> "Dealer":
-        parties = me.setting.parties
-        widths = [width.columns for width in await me.endpoint.gather(parties, "width", Width)]
-        seeds = [me.random.take(KEY_BYTES) for _ in parties]
-        dealer = cls(me, widths, seeds)
-        for party, seed, start in zip(parties, seeds, accumulate([0, *widths]), strict=False):
-            deal = Deal(seed, dealer.split_side, start * dealer.on_split_side)
-            await me.endpoint.send(party, "deal", deal)
-        return dealer
+        return cls(me, *await placing.deal(me))
 
     def __init__(self, me: Arbitrator, widths: Sequence[int], seeds: Sequence[bytes]) -> None:
         super().__init__(me.endpoint, me.setting, sum(widths), 0)

@@ -1,30 +1,11 @@
 """The blind protocol's messages, and the labels under which its masks and pads are drawn."""
 
 from collections.abc import Callable
-from typing import Annotated
 
-import msgspec
-
-from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.ring import Ring, Shape
 from eigenveil.errors import MalformedError
 from eigenveil.network.wire import Array, Message
-
-Size = Annotated[int, msgspec.Meta(ge=0)]
-
-
-class Width(Message, frozen=True):
-    """How many columns a party's block has."""
-
-    columns: Size
-
-
-class Deal(Message, frozen=True):
-    """A party's seed, the split side's length and, if that is the smaller, the party's place."""
-
-    seed: Annotated[bytes, msgspec.Meta(min_length=KEY_BYTES, max_length=KEY_BYTES)]
-    split_side: Size
-    start: Size
 
 
 class Verdict(Message, frozen=True):

@@ -1,7 +1,7 @@
 """A party's arithmetic on shares: Beaver's products, with every opening under a one-time pad."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from eigenveil.matrix import exact
 from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
+from eigenveil.protocols import placing
 from eigenveil.protocols.blind import messages
 from eigenveil.protocols.blind.arithmetic import (
     FRACTION,
@@ -23,7 +24,7 @@ from eigenveil.protocols.blind.arithmetic import (
     Table,
     piece_heights,
 )
-from eigenveil.protocols.blind.messages import Deal, Verdict, Width
+from eigenveil.protocols.blind.messages import Verdict
 from eigenveil.protocols.interface import Party
 from eigenveil.scenario import TRENT
 
@@ -31,10 +32,9 @@ from eigenveil.scenario import TRENT
 class Shares(Arithmetic):
     @classmethod
     async def agreed(cls, me: Party) -> "Shares":
-        await me.endpoint.send(TRENT, "width", Width(me.block.shape[1]))
-        return cls(me, await me.endpoint.receive(TRENT, "deal", Deal))
+        return cls(me, await placing.ask(me))
 
-    def __init__(self, me: Party, deal: Deal) -> None:
+    def __init__(self, me: Party, deal: placing.Deal) -> None:
         super().__init__(me.endpoint, me.setting, deal.split_side, deal.start)
         self._me = me
         self._seed = Generator(deal.seed)
@@ -82,7 +82,7 @@ class Shares(Arithmetic):
         start, stop = self.start, self.start + width
         inside, after = np.zeros((2, width, width)), Ring.zeros((width, side - stop))
         before = Ring.zeros((start, width))
-        for piece in _even_pieces(block, piece_heights(block.shape[0], side)):
+        for piece in block.strips(piece_heights(block.shape[0], side)):
             own = Ring.encode(piece * math.sqrt(weight), FRACTION)
             mask = self._next_mask(piece.shape)
             pad = self._pad_term(0, (len(piece), side))
@@ -180,13 +180,3 @@ class Shares(Arithmetic):
             return messages.dealt_share(self._seed, self._deals, shape)
         message = await self.endpoint.receive(TRENT, "correction", Array, messages.ring_of(shape))
         return Ring(message.array)
-
-
-def _even_pieces(block: Block, heights: Iterator[int]) -> Iterator[Floats]:
-    """The block's rows, cut as every party cuts them."""
-    pieces, spare = block.rows(), np.zeros((0, block.shape[1]))
-    for height in heights:
-        while len(spare) < height:
-            spare = np.vstack([spare, next(pieces)]) if len(spare) else next(pieces)
-        yield np.ascontiguousarray(spare[:height])
-        spare = spare[height:]
