@@ -9,6 +9,10 @@ BLIND_SIDE = 8_192
 """The largest matrix that the blind protocol shares."""
 SQUARED_SIDE = 2_048
 """The largest that it squares."""
+ROTATED_SHARED_SIDE = 16_384
+"""The largest matrix that the rotated protocol solves, where the shared side is the smaller."""
+ROTATED_SPLIT_SIDE = 8_192
+"""And where the split side is."""
 NOISY_SIDE = 4_096
 """The most features whose moment matrix the noisy protocol sums."""
 

@@ -12,19 +12,19 @@ class Triangle:
     def __init__(self, side: int) -> None:
         self.side, self.size = side, side * (side + 1) // 2
         rows = np.arange(side)
-        self._upper = rows[:, None] <= rows
+        self.is_upper = rows[:, None] <= rows
         self._diagonal = rows * side - rows * (rows - 1) // 2
 
     def pack(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(matrix[self._upper])
+        return np.asarray(matrix[self.is_upper])
 
     def upper(self, matrix: Ring) -> Ring:
-        return Ring(np.array([words[self._upper] for words in matrix.words]))
+        return Ring(np.array([words[self.is_upper] for words in matrix.words]))
 
     def unpack(self, packed: Ring) -> Ring:
         words = np.empty((2, self.side, self.side), np.uint64)
         for square, line in zip(words, packed.words, strict=True):
-            square[self._upper] = square.T[self._upper] = line
+            square[self.is_upper] = square.T[self.is_upper] = line
         return Ring(words)
 
     def fold(self, matrix: Ring) -> Ring:

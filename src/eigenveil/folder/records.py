@@ -99,6 +99,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     eigenvalues: Floats | None = None
     explained_variance: Floats | None = None
     explained_variance_ratio: Floats | None = None
+    spectrum: Floats | None = None
+    """Every eigenvalue, under `protocol.scree`."""
     mean: Floats | None = None
     scale: Floats | None = None
     fill: Floats | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eigenveil.crypto.check_values import CheckValues
 from eigenveil.crypto.generator import KEY_BYTES, Generator
 from eigenveil.crypto.keys import PrivateHalf, PublicHalf, Scheme
 from eigenveil.crypto.pads import PadCipher
@@ -65,7 +66,8 @@ async def arbitrate(
     endpoint: Endpoint, random: Generator, briefing: Briefing, key: PublicHalf
 ) -> Floats | None:
     setting = briefing.setting
-    sums = TrentSums(endpoint, briefing.scheme.public(key, random.child("cipher")), setting.parties)
+    cipher = briefing.scheme.public(key, random.child("cipher"))
+    sums = TrentSums(endpoint, cipher, setting.parties, briefing.protocol.checks_sums)
 
     endpoint.enter("statistics")
     if isinstance(briefing.protocol, OwnStatistics):
@@ -107,7 +109,10 @@ async def take_part(
     place = setting.parties.index(endpoint.name), len(setting.parties)
     cipher = briefing.scheme.private(key, random.child("cipher"), memory, place)
     cancelling = PadCipher(Generator(key.group_seed).child("sums for trent"), *place, cancel=True)
-    sums = PartySums(endpoint, cipher, cancelling, random.child("blur"))
+    checks = None
+    if briefing.protocol.checks_sums:
+        checks = CheckValues(Generator(key.group_seed).child("check values"), *place)
+    sums = PartySums(endpoint, cipher, cancelling, random.child("blur"), checks)
     filters.require_allele_counts(values, setting, endpoint.name)
     clipped, used = 0, values
     if setting.bounds:
@@ -139,11 +144,15 @@ async def take_part(
 
     endpoint.enter("protocol")
     group = Generator(key.group_seed)
-    me = Party(endpoint, setting, random.child("protocol"), group, sums, block, pooled)
+    me = Party(
+        endpoint, setting, random.child("protocol"), group, sums, block, pooled, total_variance
+    )
     outcome = await briefing.protocol.party(me)
     endpoint.enter("release")
     for component in outcome.components:
         endpoint.record("output", "component", vars(component))
+    if outcome.spectrum is not None:
+        endpoint.record("output", "spectrum", outcome.spectrum)
     endpoint.record("output", "verdict", {"converged": outcome.shortfall is None})
     if used is not values and setting.data.split == "samples":  # its own rows need no disguise
         block = make_block(values, pooled.adjustment, setting.data.split)

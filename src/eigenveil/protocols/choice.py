@@ -13,11 +13,12 @@ from eigenveil.protocols.blind import BlindProtocol
 from eigenveil.protocols.interface import Protocol
 from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
+from eigenveil.protocols.rotated import RotatedProtocol
 from eigenveil.protocols.statistics import OwnStatistics
 from eigenveil.scenario import Scenario
 from eigenveil.text import suggestion
 
-BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol())
+BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol(), RotatedProtocol())
 _OPTIONAL_KEYS = {key for protocol in BUILT_IN for key in protocol.keys_used()}
 """The keys of `[protocol]` and `[privacy]` that only some protocols read."""
 
@@ -36,9 +37,16 @@ def choose(scenario: Scenario, plugins: Sequence[Protocol]) -> Choice:
     if scenario.privacy.epsilon == math.inf:
         scenario = replace(scenario, privacy=replace(scenario.privacy, epsilon=None))
     protocol = known[name]
-    settled = protocol.settled(_with_options(scenario, protocol))
+    settled = protocol.settled(_for_trent(_with_options(scenario, protocol), protocol))
     filters.check(settled, exact_statistics=not isinstance(protocol, OwnStatistics))
     return Choice(settled, protocol, tuple(_ignored(scenario, settled, protocol)))
+
+
+def _for_trent(scenario: Scenario, protocol: Protocol) -> Scenario:
+    if scenario.protocol.arbitrator_learns != "auto":
+        return scenario
+    options = replace(scenario.protocol, arbitrator_learns=protocol.default_for_trent)
+    return replace(scenario, protocol=options)
 
 
 def _with_options(scenario: Scenario, protocol: Protocol) -> Scenario:

@@ -2,13 +2,14 @@
 
 from eigenveil.matrix.variant_filters import filtering
 from eigenveil.protocols.statistics import needs_mean
-from eigenveil.scenario import Scenario
+from eigenveil.scenario import Scenario, Setting
 from eigenveil.scenario.statement import Statement
 
+BOUND = "the magnitude bound (the data's rough size)"
 _NEUTRAL = "No party may run Trent or share what it sees with him: together they can read all data."
 
 
-def sides(scenario: Scenario) -> tuple[str, str]:
+def sides(scenario: Scenario | Setting) -> tuple[str, str]:
     """What the parties have in common, and what is split among them."""
     by_samples = scenario.data.split == "samples"
     return ("features", "samples") if by_samples else ("samples", "features")
@@ -30,7 +31,7 @@ def statement(scenario: Scenario) -> Statement:
         "the count of values in each column": by_samples and data.missing == "mean",
         "the pooled mean": by_samples and needs_mean(data),
         "the pooled scale": by_samples and data.standardize,
-        "the magnitude bound (the data's rough size)": True,
+        BOUND: True,
         "how many variants each filter left out": filtering(data),
         "the convergence verdict": True,
     }

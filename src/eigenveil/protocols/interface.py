@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from msgspec.structs import replace
 
@@ -35,6 +35,8 @@ class Party:
     sums: PartySums
     block: Block
     statistics: Statistics
+    variance: float | None = None
+    """The sum of all the eigenvalues, unless that is withheld."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,10 @@ class Outcome:
     """Other warnings about the result."""
     privacy: Privacy | None = None
     """What a result with differential privacy has cost."""
+    spectrum: Floats | None = None
+    """Every eigenvalue, under `scree`."""
+    enough: bool = False
+    """Whether fewer components are all that was wanted, as under `explain`."""
 
 
 class Protocol(ABC):
@@ -84,6 +90,10 @@ class Protocol(ABC):
     """What `encryption = "auto"` means."""
     journal_encryption: ClassVar[Mapping[str, str]] = {}
     """Where that has changed, the name under which a sweep's stored journal knows it."""
+    default_for_trent: ClassVar[Literal["eigenvector", "nothing"]] = "eigenvector"
+    """What `arbitrator_learns = "auto"` means."""
+    checks_sums: ClassVar[bool] = False
+    """Whether each secure sum carries a check value, so that Trent cannot change it unnoticed."""
     differentially_private: ClassVar[bool] = False
     """Whether it clips each value, and spends `privacy.epsilon` to make all its outputs random."""
 

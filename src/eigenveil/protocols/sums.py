@@ -5,13 +5,16 @@ length says nothing about the size of the numbers in it. A sum is exact, so a pa
 needs the noise of `blur`.
 """
 
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from eigenveil.crypto import check_values
+from eigenveil.crypto.check_values import CheckValues
 from eigenveil.crypto.ciphers import Cipher, Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.integers import Integers
@@ -56,25 +59,49 @@ class _Sums:
     def validator(self, count: int, layout: Layout) -> Callable[[Numbers], None]:
         return partial(self.cipher.validate, count=count, layout=layout)
 
+    def _record(
+        self,
+        event: Literal["secret", "decrypted"],
+        kind: str,
+        integers: Sequence[int],
+        layout: Layout,
+    ) -> None:
+        self.endpoint.record(event, kind, layout.decode(integers), **exact(integers, layout))
+
 
 class PartySums(_Sums):
     """A party's side. A sum called `kind` goes out as `kind_part` and comes back as `kind`."""
 
     def __init__(
-        self, endpoint: Endpoint, cipher: Cipher, cancelling: PadCipher, random: Generator
+        self,
+        endpoint: Endpoint,
+        cipher: Cipher,
+        cancelling: PadCipher,
+        random: Generator,
+        checks: CheckValues | None = None,
     ) -> None:
         super().__init__(endpoint, cipher)
-        self._cancelling = cancelling
+        self._cancelling, self._checks = cancelling, checks
         self.random = random
         """For the noise on this party's parts."""
 
     async def integers(self, kind: str, part: Sequence[int], layout: Layout) -> list[int]:
         """The exact sum. It hides who holds what only if each part is exact too, or has noise."""
-        await self._send(kind, part, layout, self.cipher)
-        reply = await self.endpoint.receive(TRENT, kind, Numbers, self.validator(len(part), layout))
+        sent = self._checks.appended(part, layout) if self._checks else part
+        await self._send(kind, part, sent, layout, self.cipher)
+        reply = await self.endpoint.receive(TRENT, kind, Numbers, self.validator(len(sent), layout))
         total = await self.decrypt(kind, reply, layout)
-        self.endpoint.record("decrypted", kind, layout.decode(total), **exact(total, layout))
+        try:
+            total = self._checks.verified(total, layout) if self._checks else total
+        except MalformedError as error:
+            raise self.endpoint.refusal(TRENT, kind, error) from None
+        self._record("decrypted", kind, total, layout)
         return total
+
+    def bind(self, told: bytes | memoryview) -> None:
+        """Make the next checked sum fail unless every party was told the same."""
+        assert self._checks
+        self._checks.bind(hashlib.sha256(told).digest())
 
     async def total(self, kind: str, part: Sequence[float], layout: Layout = SCALAR) -> list[float]:
         """The sum of every party's `part`, entry by entry, to within about 1e-12 of each term.
@@ -85,7 +112,8 @@ class PartySums(_Sums):
 
     async def to_trent(self, kind: str, part: Sequence[float]) -> None:
         """The same sum, for Trent alone. It goes under pads that cancel, whatever the cipher."""
-        await self._send(kind, self._whole(part, SCALAR), SCALAR, self._cancelling)
+        whole = self._whole(part, SCALAR)
+        await self._send(kind, whole, whole, SCALAR, self._cancelling)
 
     def _whole(self, part: Sequence[float], layout: Layout) -> list[int]:
         values = np.asarray(part, np.float64)
@@ -93,10 +121,12 @@ class PartySums(_Sums):
             return layout.encode(values.tolist())
         return blurred(values, layout.fraction, self.random)
 
-    async def _send(self, kind: str, part: Sequence[int], layout: Layout, cipher: Cipher) -> None:
-        cipher.expect(1, len(part), layout)
-        numbers = cipher.encrypt(part, layout)
-        self.endpoint.record("secret", f"{kind}_part", layout.decode(part), **exact(part, layout))
+    async def _send(
+        self, kind: str, part: Sequence[int], sent: Sequence[int], layout: Layout, cipher: Cipher
+    ) -> None:
+        cipher.expect(1, len(sent), layout)
+        numbers = cipher.encrypt(sent, layout)
+        self._record("secret", f"{kind}_part", part, layout)
         await self.endpoint.send(TRENT, f"{kind}_part", numbers)
 
     async def measure(self, kind: str, part: float) -> float:
@@ -121,9 +151,11 @@ class PartySums(_Sums):
 class TrentSums(_Sums):
     """Trent's side."""
 
-    def __init__(self, endpoint: Endpoint, cipher: Cipher, parties: Sequence[str]) -> None:
+    def __init__(
+        self, endpoint: Endpoint, cipher: Cipher, parties: Sequence[str], checked: bool = False
+    ) -> None:
         super().__init__(endpoint, cipher)
-        self._parties = parties
+        self._parties, self._checked = parties, checked
 
     async def collect(self, kind: str, count: int, layout: Layout) -> Numbers:
         """The encrypted sum of every party's message of this kind."""
@@ -132,6 +164,7 @@ class TrentSums(_Sums):
 
     async def total(self, kind: str, count: int = 1, layout: Layout = SCALAR) -> None:
         """Serve one sum of `count` values."""
+        count += check_values.slots(layout) * self._checked
         total = await self.collect(f"{kind}_part", count, layout)
         await self.endpoint.broadcast(self._parties, kind, total)
 
@@ -144,7 +177,7 @@ class TrentSums(_Sums):
             total = pads.read(pads.add(parts), SCALAR, 0, range(len(parts)))
         except MalformedError as error:
             raise self.endpoint.refusal(self._parties[0], f"{kind}_part", error) from None
-        self.endpoint.record("decrypted", kind, SCALAR.decode(total), **exact(total, SCALAR))
+        self._record("decrypted", kind, total, SCALAR)
         return SCALAR.decode(total)
 
     async def bound(self) -> None:

@@ -43,7 +43,8 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
     holders = [first] if by_samples else results
     whole = by_samples or len(held) == len(ending.parties)  # or else a site has only its columns
 
-    missing = 0 if shortfall else plan.scenario.protocol.components - len(found)
+    wanted = len(found) if shortfall or first.outcome.enough else plan.scenario.protocol.components
+    missing = wanted - len(found)
     loadings, signs = _loadings(plan, results, missing, len(features), whole=whole)
     fields: dict[str, Any] = {
         "status": "not_converged" if shortfall else "converged",
@@ -66,6 +67,8 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
         fields["eigenvalues"] = eigenvalues
         fields["explained_variance"] = eigenvalues / max(first.statistics.count - 1, 1)
         fields["explained_variance_ratio"] = eigenvalues / (total or 1.0)
+    if first.outcome.spectrum is not None:
+        fields["spectrum"] = first.outcome.spectrum[:feature_count]
     fields["privacy"] = first.outcome.privacy
     if size := plan.scenario.privacy.dither:
         known = whole and not plan.statement.approximate

@@ -17,6 +17,8 @@ _NAMING = ("data.drop", "data.id_column", "data.label_column", "privacy.column_b
 """Keys whose values name columns, and so travel as digests."""
 _PATHS = ("data.extract",)
 """Keys that name a file, which each site keeps where it likes. The parties compare its contents."""
+_FIRST_DEFAULTS = {"protocol.arbitrator_learns": "eigenvector"}
+"""Defaults that have since become "auto". A study's fingerprint still goes by these."""
 _FIRST_DATA_KEYS = {
     *("split", "center", "standardize", "id_column", "drop", "missing", "label_column"),
     *("transpose", "variants", "chromosomes"),
@@ -32,6 +34,7 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, Any, Any]]:
             key, value = f"{name}.{field}", getattr(table, field)
             if key in _PATHS and value:
                 value = "a file"
+            default = _FIRST_DEFAULTS.get(key, default)
             yield key, tuple(sorted(set(value))) if key == "data.drop" else value, default
     yield "network.timeout_s", scenario.network.timeout_s, NetworkOptions().timeout_s
 

@@ -47,13 +47,13 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     components: Annotated[int, Meta(ge=1, le=limits.COLUMNS)] = 1
     tolerance: Annotated[float, Meta(ge=1e-16, le=0.1)] = 1e-10
     encryption: Encryption = "auto"
-    """A plan replaces "auto" by what suits its protocol."""
+    """A plan replaces "auto" by what suits its protocol, here and in `arbitrator_learns`."""
     key_bits: Annotated[
         int, Meta(ge=limits.SHORTEST_KEY_BITS, le=limits.LONGEST_KEY_BITS, multiple_of=16)
     ] = limits.SECURE_KEY_BITS
     insecure_key: bool = False
     release_variance: bool = True
-    arbitrator_learns: Literal["eigenvector", "nothing"] = "eigenvector"
+    arbitrator_learns: Literal["auto", "eigenvector", "nothing"] = "auto"
     max_rounds: Annotated[int, Meta(ge=1, le=limits.ROUNDS)] = 5000
     scaling: bool = True
     padding: bool = True
@@ -62,6 +62,9 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     decoy_noise: Annotated[float, Meta(ge=0, le=1)] = 0.05
     squarings: Annotated[int, Meta(ge=1, le=limits.SQUARINGS)] = 16
     method: Literal["auto", "block", "squaring"] = "auto"
+    scree: bool = False
+    explain: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    """Stop short of `components` once more than this share of the variance is explained."""
     options: dict[str, Any] = {}
     """A plug-in's own keys."""
 

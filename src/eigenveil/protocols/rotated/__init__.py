@@ -1,0 +1,95 @@
+"""The rotated protocol: a solver calls LAPACK on the matrix, under a secret random rotation.
+
+For a uniformly random Q, the distribution of QᵀCQ depends on C's eigenvalues alone. `program` is
+the run, `shared_side` and `split_side` are the two routes by which the matrix reaches the solver,
+and `solver` is his work. docs/design/rotated-argument.md says what that protects, from whom.
+"""
+
+from collections.abc import Collection
+
+from msgspec.structs import replace
+
+from eigenveil import limits
+from eigenveil.errors import InputError
+from eigenveil.matrix.types import Floats
+from eigenveil.protocols import exact_outputs, placing, release
+from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
+from eigenveil.protocols.rotated import program
+from eigenveil.protocols.rotated.shared_side import SharedSide, TrentsSharedSide
+from eigenveil.protocols.rotated.split_side import SplitSide, TrentsSplitSide
+from eigenveil.scenario import Scenario, Setting
+from eigenveil.scenario.statement import Statement
+
+
+class RotatedProtocol(Protocol):
+    name = "rotated"
+    default_encryption = "pads"
+    default_for_trent = "nothing"
+    checks_sums = True
+
+    async def party(self, me: Party) -> Outcome:
+        me.endpoint.next_round()
+        deal, side = await placing.ask(me), me.setting.shared_side
+        route = SplitSide(me, deal) if deal.split_side < side else SharedSide(me, side)
+        outcome = await program.components(me, route)
+        await release.hand_over(me, outcome.components)
+        return outcome
+
+    async def arbitrator(self, me: Arbitrator) -> Floats | None:
+        me.endpoint.next_round()
+        (widths, seeds), side = await placing.deal(me), me.setting.shared_side
+        on_split_side = sum(widths) < side
+        route = TrentsSplitSide(me, widths, seeds) if on_split_side else TrentsSharedSide(me, side)
+        await program.serve(me, route)
+        return await release.assemble(me)
+
+    def statement(self, scenario: Scenario) -> Statement:
+        exact, (_, split) = super().statement(scenario), exact_outputs.sides(scenario)
+        party = {
+            **{each: each != exact_outputs.BOUND for each in exact.party_learns},
+            "every other eigenvalue": scenario.protocol.scree,
+            "whether the last eigenvalue is tied with the next": True,
+            f"where its own {split} start, if those are the smaller side": True,
+        }
+        return replace(
+            exact,
+            party_learns=tuple(filter(party.get, party)),
+            trent_learns=(
+                "every eigenvalue (the variance along each component)",
+                *exact.trent_learns,
+            ),
+        )
+
+    def keys_used(self) -> Collection[str]:
+        return ("tolerance", "scree", "explain")
+
+    def check(self, setting: Setting, split_side: int) -> None:
+        if not setting.protocol.release_variance:
+            raise InputError(
+                "protocol.release_variance = false is for the paper's protocol; the rotated one "
+                "shows its solver every eigenvalue, and the parties need theirs to check his answer"
+            )
+        shared, split = exact_outputs.sides(setting)
+        side, name, limit = setting.shared_side, shared, limits.ROTATED_SHARED_SIDE
+        if split_side < side:
+            side, name, limit = split_side, split, limits.ROTATED_SPLIT_SIDE
+        if side > limit:
+            raise InputError(
+                f"the smaller side of the data is its {side:,} {name}, past the rotated protocol's "
+                f'limit of {limit:,}. The paper\'s protocol takes it (protocol.name = "paper"), '
+                "though it leaks"
+            )
+
+    def transcript_bytes(self, setting: Setting, split_side: int) -> int:
+        """For one pass. A message is recorded at both ends, and a part before its pad too."""
+        parties, k, n = len(setting.parties), setting.shared_side, split_side
+        size = (12 * parties + 4) * min(k, n) ** 2
+        if n < k:
+            between = n**2 * (1 - 1 / parties)
+            size += int(24 * k * n + 62 * between + 8 * (parties + 2) * n**2)
+            size += (100 * parties + 15) * k * setting.protocol.components
+        return size
+
+    def memory_bytes(self, setting: Setting, split_side: int) -> int:
+        parties, k, n = len(setting.parties), setting.shared_side, split_side
+        return n**2 * (80 * parties + 110) if n < k else k**2 * (17 * parties + 8)

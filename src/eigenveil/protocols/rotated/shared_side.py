@@ -1,0 +1,80 @@
+"""Where the shared side is the smaller, each party rotates its own AᵢAᵢᵀ in floats."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.residues import Words
+from eigenveil.crypto.rotation import Rotation
+from eigenveil.crypto.triangle import Triangle
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
+from eigenveil.network.wire import Array
+from eigenveil.protocols.blur import BLUR
+from eigenveil.protocols.interface import Arbitrator, Party
+from eigenveil.protocols.rotated import messages
+from eigenveil.protocols.rotated.route import Route, TrentsRoute
+from eigenveil.scenario import TRENT
+
+_STRIP = 128
+
+
+@dataclass
+class SharedSide(Route):
+    me: Party
+    side: int
+
+    async def send(self, block: Block, scale: float, group: Generator) -> None:
+        me = self.me
+        self._rotation = rotation(me, self.side, group)
+        gram = await own_gram(me, block, scale)
+        triangle = await me.endpoint.compute(partial(rotated, gram, self._rotation))
+        del gram
+        await messages.send_rotated(me, group, self.side, triangle)
+
+    async def directions(self, block: Block, count: int, group: Generator) -> Floats:
+        check = messages.shaped((self.side, count), type_="<f8")
+        vectors = (await self.me.endpoint.receive(TRENT, "vectors", Array, check)).array
+        self.me.sums.bind(vectors.tobytes())
+        bounded = np.nan_to_num(vectors).clip(-1, 1)  # so that a false answer reaches the check
+        return await self.me.endpoint.compute(partial(self._rotation.times, bounded))
+
+
+@dataclass
+class TrentsSharedSide(TrentsRoute):
+    me: Arbitrator
+    side: int
+
+    async def receive(self) -> Floats:
+        return await messages.receive_rotated(self.me, self.side)
+
+    async def hand_back(self, vectors: Floats) -> None:
+        await self.me.endpoint.broadcast(self.me.setting.parties, "vectors", Array.of(vectors))
+
+
+def rotation(me: Party, side: int, secret: Generator) -> Rotation:
+    key = secret.child("rotation").take(KEY_BYTES)
+    me.endpoint.record("secret", "rotation", key)
+    return Rotation(side, key)
+
+
+async def own_gram(me: Party, block: Block, scale: float) -> Floats:
+    """AAᵀ over the scale, with noise on each entry that covers its rounding."""
+    gram = np.zeros((block.shape[0],) * 2)
+    for piece in block.columns():
+        gram += await me.endpoint.compute(partial(np.matmul, piece, piece.T))
+    gram /= scale
+    sizes = np.sqrt(BLUR * gram.diagonal())
+    for start in range(0, len(gram), _STRIP):
+        noise = np.outer(sizes[start : start + _STRIP], sizes[: start + _STRIP])
+        noise *= me.random.normal(noise.size).reshape(noise.shape)
+        gram[start : start + _STRIP, : start + _STRIP] += noise
+        gram[: start + _STRIP, start : start + _STRIP] += noise.T
+    return gram
+
+
+def rotated(gram: Floats, rotation: Rotation) -> Words:
+    triangle = Triangle(len(gram)).pack(rotation.conjugate(gram))
+    return np.rint(triangle * 2.0**messages.FRACTION).astype(np.int64).view(np.uint64)

@@ -1,0 +1,254 @@
+"""Where the split side is the smaller, S = MᵀM has products of two parties' columns.
+
+Party i holds rows Xᵢ, as many as it has columns, with S = X + Xᵀ. So an entry of S between two
+parties is shared between those two, and the work does not grow with the number of parties.
+
+1. Trent is sent Dᵢ = Aᵢ + Rᵢ, with R from the group seed. For i < j, AᵢᵀAⱼ = DᵢᵀDⱼ − AᵢᵀRⱼ − RᵢᵀDⱼ.
+   Trent has the first term, party i the second, and party j the third.
+2. The parties send their terms under pads, which gives Trent ρ − S for a ρ that they know. He deals
+   hints from that, as in `truncation`, and they turn those into X in a modulus that is wide enough.
+3. Each party sends QᵢᵀXᵢQ and its transpose to Trent, in one padded sum. Qᵢ is its own rows of Q.
+4. QW holds everybody's scores. So Trent deals W as shares, each party multiplies its share by Q,
+   and Trent gives each its own rows Uᵢ of the padded sum. The components are then Σ AᵢUᵢ.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from eigenveil.crypto import residues
+from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.packing import Layout
+from eigenveil.crypto.residues import Residues, Words, as_words, inner, reduced, uniform
+from eigenveil.crypto.triangle import Triangle
+from eigenveil.matrix.blocks import Block
+from eigenveil.matrix.types import Floats
+from eigenveil.network.wire import Array
+from eigenveil.protocols.blur import BLUR
+from eigenveil.protocols.interface import Arbitrator, Party
+from eigenveil.protocols.placing import Deal
+from eigenveil.protocols.rotated import messages, shared_side
+from eigenveil.protocols.rotated.messages import Packed, pad, shaped
+from eigenveil.protocols.rotated.route import Route, TrentsRoute
+from eigenveil.scenario import TRENT
+
+# How many moduli each product takes.
+_CROSS, _ROTATING, _RETURNING = 4, 7, 5
+# An entry of A has 47.5 bits after the point, so that S comes out in words with 63. No entry
+# between two parties passes 1/2, which leaves the bit that the hints need. They drop 5 bits, and Q
+# twice adds 54. That makes 166 of the 168 that seven moduli hold, or `messages.FRACTION` in words.
+_UNIT = math.sqrt(2.0**95 * residues.fullness(_CROSS) * residues.fullness(_ROTATING))
+_DROPPED = 5
+_Q_FRACTION = 54
+"""A coarser Q would be less nearly orthogonal, and Uᵢ would then show the others' scores."""
+_W_FRACTION = 62
+_U_FRACTION = _Q_FRACTION + _W_FRACTION + 64 - residues.BITS * _RETURNING
+_OFFSET = 2**62
+DIRECTIONS = Layout(80, fraction=62)
+
+
+def _heights(rows: int, width: int) -> list[int]:
+    """How M is cut into messages."""
+    step = max(1024, min(2**15, 2**20 // width // 128 * 128))
+    return [min(step, rows - start) for start in range(0, rows, step)]
+
+
+class SplitSide(Route):
+    def __init__(self, me: Party, deal: Deal) -> None:
+        self.side, self._me, self._dealt = deal.split_side, me, Generator(deal.seed)
+        self._own = slice(deal.start, deal.start + me.block.shape[1])
+        self._index = me.setting.parties.index(me.endpoint.name)
+
+    async def send(self, block: Block, scale: float, group: Generator) -> None:
+        endpoint, own = self._me.endpoint, self._own
+        inside, between = await self._products(block, scale, group)
+        pads = pad(group, "terms", self.side, self.side)
+        others = np.delete(pads[own], own, axis=1)
+        await endpoint.send(TRENT, "terms", Array.of(others + as_words(between)))
+        q = await self._agreed_rotation(group)
+        shape = (_ROTATING, 2, len(inside), own.start)
+        hints = (await endpoint.receive(TRENT, "hints", Packed, shaped(shape))).array
+        endpoint.next_round()
+
+        def rotated() -> Words:
+            rows = self._rows(inside, hints, pads[own] + pads[:, own].T)
+            half = as_words(inner(q[:, own], inner(rows.swapaxes(1, 2), q)))
+            return np.asarray((half + half.T)[Triangle(self.side).is_upper])
+
+        await messages.send_rotated(self._me, group, self.side, await endpoint.compute(rotated))
+        self._q, self._scale = q[:_RETURNING], scale
+
+    async def _products(
+        self, block: Block, scale: float, group: Generator
+    ) -> tuple[Floats, Residues]:
+        """Step 1: its own AᵢᵀAᵢ, and its terms with the columns before and after its own."""
+        own, width, random = self._own, block.shape[1], self._me.random
+        inside = np.zeros((width, width))
+        between = np.zeros((_CROSS, width, self.side - width), np.int32)
+
+        def masked(number: int, piece: Floats) -> Packed:
+            whole = _on_the_grid(piece * (_UNIT / math.sqrt(scale)), random)
+            masks = uniform(_CROSS, (len(piece), self.side), group.child(f"masks {number}"))
+            plain = residues.of(whole.astype(np.int64), _CROSS)
+            hidden = reduced(plain + masks[..., own])
+            inside[...] += whole.T @ whole
+            between[..., : own.start] += inner(hidden, masks[..., : own.start])
+            between[..., own.start :] += inner(plain, masks[..., own.stop :])
+            between[...] = reduced(between)
+            return Packed.of(hidden)
+
+        for number, piece in enumerate(block.strips(_heights(block.shape[0], self.side))):
+            message = await self._me.endpoint.compute(partial(masked, number, piece))
+            await self._me.endpoint.send(TRENT, "masked", message)
+        return inside, between
+
+    async def _agreed_rotation(self, group: Generator) -> Residues:
+        """Q multiplies shares, so it must be the same to the bit. The first party sends its own."""
+        endpoint, shape = self._me.endpoint, (self.side, self.side)
+        rotation = shared_side.rotation(self._me, self.side, group)
+        if self._index:
+            sent = await endpoint.receive(TRENT, "rotation", Array, shaped(shape))
+            whole = (sent.array - pad(group, "rotation", *shape)).view(np.int64)
+        else:
+            q = await endpoint.compute(lambda: rotation.times(np.eye(self.side)))
+            whole = np.rint(q * 2.0**_Q_FRACTION).astype(np.int64)
+            padded = whole.view(np.uint64) + pad(group, "rotation", *shape)
+            await endpoint.send(TRENT, "rotation", Array.of(padded))
+        return residues.of(whole, _ROTATING)
+
+    def _rows(self, inside: Floats, hints: Residues, opened: Words) -> Residues:
+        """Step 2. Of two parties, the later is sent its hints, and the earlier draws them."""
+        own = self._own
+        drawn = uniform(_ROTATING, (2, len(inside), self.side - own.stop), self._dealt)
+        nothing = np.zeros((_ROTATING, 2, *inside.shape), np.int32)
+        shifted, top = np.concatenate([hints, nothing, drawn], axis=-1).swapaxes(0, 1)
+        lifted = opened + np.uint64(_OFFSET)
+        known = (lifted >> _DROPPED).view(np.int64) - (_OFFSET >> _DROPPED)
+        known[:, : own.start] = 0
+        unit = 2.0 ** (64 - residues.BITS * _CROSS - _DROPPED) / residues.fullness(_CROSS)
+        known[:, own] = np.rint(inside * (unit / 2))
+        return reduced(top * (lifted < 2**63) - shifted + residues.of(known, _ROTATING))
+
+    async def directions(self, block: Block, count: int, group: Generator) -> Floats:
+        me, endpoint, own, shape = self._me, self._me.endpoint, self._own, (self.side, count)
+        last = len(me.setting.parties) - 1
+        if self._index < last:
+            share = uniform(_RETURNING, shape, self._dealt)
+        else:
+            check = shaped((_RETURNING, *shape))
+            share = (await endpoint.receive(TRENT, "vectors", Packed, check)).array
+        endpoint.next_round()
+        part = as_words(await endpoint.compute(partial(inner, self._q.swapaxes(1, 2), share)))
+        del self._q
+        # The product is exact, so without noise its low bits would be equations in all of W.
+        size = math.ldexp(BLUR, _U_FRACTION - messages.FRACTION)
+        part = part + messages.noise(part.size, size, me).reshape(shape)
+        pads = [
+            pad(group, f"slices {i}", *shape) for i in (self._index, self._index + 1, 0, last + 1)
+        ]
+        await endpoint.send(TRENT, "slice_part", Array.of(part + pads[0] - pads[1]))
+        sent = await endpoint.receive(TRENT, "slice", Array, shaped(part[own].shape))
+        words = sent.array - (pads[2] - pads[3])[own]
+        endpoint.record("decrypted", "slice", words, fraction=_U_FRACTION)
+        endpoint.next_round()
+        own_slice = words.view(np.int64) * 2.0**-_U_FRACTION
+        return await _add_up(me, block.combine(own_slice) / math.sqrt(self._scale))
+
+
+async def _add_up(me: Party, part: Floats) -> Floats:
+    """A sum of columns no longer than 1, with noise on each entry that covers its rounding."""
+    values = part.clip(-1, 1).ravel()
+    sizes = BLUR * (np.abs(values) + 1 / math.sqrt(len(part) * len(me.setting.parties)))
+    terms = values, sizes * me.random.normal(len(values))
+    whole = sum(np.rint(each * 2.0**DIRECTIONS.fraction).astype(np.int64) for each in terms)
+    total = await me.sums.integers("directions", np.asarray(whole).tolist(), DIRECTIONS)
+    return np.array(total, np.float64).reshape(part.shape)
+
+
+def _on_the_grid(values: Floats, random: Generator) -> Floats:
+    """Rounded after triangular noise, so the error's mean and variance say nothing of the value."""
+    first, second = np.frombuffer(random.take(4 * values.size), "<u2").reshape(2, *values.shape)
+    values += np.subtract(first, second, dtype=np.float32) * np.float32(2.0**-16)
+    return np.asarray(np.rint(values, out=values))
+
+
+class TrentsSplitSide(TrentsRoute):
+    def __init__(self, me: Arbitrator, widths: Sequence[int], seeds: Sequence[bytes]) -> None:
+        self.side, self._me, self._widths = sum(widths), me, widths
+        self._spans = [slice(*ends) for ends in pairwise([0, *accumulate(widths)])]
+        self._dealt = [Generator(seed) for seed in seeds]
+
+    async def receive(self) -> Floats:
+        endpoint, parties, side = self._me.endpoint, self._me.setting.parties, self.side
+        products = await self._products()
+        check = shaped(*((width, side - width) for width in self._widths))
+        masks = np.zeros((side, side), np.uint64)
+        for own, terms in zip(
+            self._spans, await endpoint.gather(parties, "terms", Array, check), strict=True
+        ):
+            masks[own, : own.start], masks[own, own.stop :] = np.hsplit(terms.array, [own.start])
+        rotation = await endpoint.receive(parties[0], "rotation", Array, shaped((side, side)))
+        await endpoint.broadcast(parties[1:], "rotation", rotation)
+        del rotation
+        for party, hints in zip(parties, self._hints(masks + masks.T, products), strict=True):
+            await endpoint.send(party, "hints", Packed.of(hints))
+        del masks, products, hints
+        endpoint.next_round()
+        return await messages.receive_rotated(self._me, side)
+
+    async def _products(self) -> list[Residues]:
+        """Each party's columns against all the later ones."""
+        me = self._me
+        totals = [
+            np.zeros((_CROSS, own.stop - own.start, self.side - own.stop), np.int32)
+            for own in self._spans
+        ]
+
+        def add(pieces: Sequence[Packed]) -> None:
+            hidden = np.concatenate([piece.array for piece in pieces], axis=-1)
+            for own, total in zip(self._spans[:-1], totals, strict=False):
+                total[...] = reduced(total + inner(hidden[..., own], hidden[..., own.stop :]))
+
+        for height in _heights(me.setting.shared_side, self.side):
+            check = shaped(*((_CROSS, height, width) for width in self._widths))
+            pieces = await me.endpoint.gather(me.setting.parties, "masked", Packed, check)
+            await me.endpoint.compute(partial(add, pieces))
+        return totals
+
+    def _hints(self, terms: Words, products: Sequence[Residues]) -> Iterator[Residues]:
+        """For each party in turn, what the earlier parties' drawn shares leave over."""
+        left: list[Residues] = []
+        for own, product, dealt in zip(self._spans, products, self._dealt, strict=True):
+            width = own.stop - own.start
+            earlier = [
+                each[..., own.start - span.stop :][..., :width]
+                for each, span in zip(left, self._spans, strict=False)
+            ]
+            nothing = np.zeros((_ROTATING, 2, 0, width), np.int32)
+            yield np.concatenate([nothing, *earlier], axis=2).swapaxes(2, 3)
+            mask = terms[own, own.stop :] - as_words(product)
+            self._me.endpoint.record("decrypted", "masked_products", mask)
+            hints = np.stack([mask >> _DROPPED, mask >> 63 << 64 - _DROPPED]).view(np.int64)
+            left.append(
+                reduced(residues.of(hints, _ROTATING) - uniform(_ROTATING, hints.shape, dealt))
+            )
+
+    async def hand_back(self, vectors: Floats) -> None:
+        endpoint, parties = self._me.endpoint, self._me.setting.parties
+        share = residues.of(np.rint(vectors * 2.0**_W_FRACTION).astype(np.int64), _RETURNING)
+        for dealt in self._dealt[:-1]:
+            share = reduced(share - uniform(_RETURNING, vectors.shape, dealt))
+        await endpoint.send(parties[-1], "vectors", Packed.of(share))
+        endpoint.next_round()
+        check = shaped(*[vectors.shape] * len(parties))
+        parts = await endpoint.gather(parties, "slice_part", Array, check)
+        total = np.sum([part.array for part in parts], axis=0)
+        for party, own in zip(parties, self._spans, strict=True):
+            await endpoint.send(party, "slice", Array.of(total[own]))
+        endpoint.next_round()
+        await self._me.sums.total(
+            "directions", self._me.setting.shared_side * vectors.shape[1], DIRECTIONS
+        )
