@@ -76,6 +76,18 @@ def _genotypes(samples: int, variants: int, beside: Side) -> Comparison:
     )
 
 
+def _rotated_genotypes(where: str, network: dict, *others: Side) -> Comparison:
+    sides = [
+        Side(name, "ours.genotypes", {"protocol": name, "network": network})
+        for name in ("rotated", "blind")
+    ]
+    return Comparison(
+        f"ten components of 1,092 x 14,079 genotypes, three parties, {where}",
+        [*sides, *others],
+        Side("", "genotypes.write_here", {"samples": 1092, "variants": 14_079}),
+    )
+
+
 _DIGEST = {"transcript": "digest"}
 _DIGITS = "{root}/scenarios/digits.toml"
 _TUNED = {"protocol.squarings": 8, "protocol.tolerance": 1e-8}
@@ -133,6 +145,38 @@ COMPARISONS = {
             "floors.matrix_products",
             {"samples": 3000, "variants": 10_000, "parties": 3, "width": 20},
         ),
+    ),
+    "rotated-tall": Comparison(
+        "ten components of 60,000 x 784, three parties",
+        [
+            Side(
+                "scikit-learn, in the clear",
+                "peer_sklearn.fit",
+                {"features": 784, "rows": 60_000},
+                "sklearn",
+            ),
+            Side("rotated", "ours.rotated", {"k": 784, "components": 10, "rows": 60_000}),
+        ],
+    ),
+    "rotated-genotypes": _rotated_genotypes(
+        "on one machine", {}, Side("plink2, in the clear", "genotypes.plink")
+    ),
+    "rotated-wide-area": _rotated_genotypes(
+        "at 25 ms and 100 Mbit/s", {"latency_ms": 25, "bandwidth_mbps": 100}
+    ),
+    "rotated-784": Comparison(
+        "the first component at k = 784, three parties",
+        [
+            Side("rotated", "ours.rotated", {"k": 784, "components": 1}),
+            Side("power iteration on TenSEAL", "peer_rounds.tenseal_answer", {"k": 784}, "tenseal"),
+        ],
+    ),
+    "rotated-digits": Comparison(
+        "the first component of the digits, three parties",
+        [
+            Side("rotated", "ours.rotated", {"k": 64, "components": 1}),
+            Side("MPyC, iterating", "peer_mpyc.solve", {"method": "iterating"}, "mpyc"),
+        ],
     ),
     "hosts": Comparison(
         "a study of three parties on the digits, once all have met",

@@ -31,17 +31,36 @@ def blind(k: int, settings: dict) -> dict:
     return {"seconds": result.cost.seconds, "traffic MB": result.cost.bytes / 1e6} | figures
 
 
-def genotypes(parties: int = 3) -> dict:
-    """Ten components from the files that `genotypes.write_here` left, reading included."""
-    files = [f"p{number + 1}.bed" for number in range(parties)]
+def rotated(k: int, components: int, rows: int | None = None) -> dict:
+    """From the arrays to the finished folder."""
+    data = problems.table(k, rows) if rows else problems.for_side(k)
+    settings = {"protocol": {"name": "rotated", "components": components}, "transcript": "digest"}
+    settings["network.latency_ms"] = 500  # so that the network's seconds count the round trips
+    began = time.perf_counter()
+    result = eigenveil.run_blocking(np.array_split(data, 3), settings).result
+    return {
+        "seconds": time.perf_counter() - began,
+        "traffic MB": result.cost.bytes / 1e6,
+        "round trips": result.cost.network_seconds,
+        "error": problems.error(result.components[0], data),
+    }
+
+
+def genotypes(protocol: str = "blind", network: dict | None = None) -> dict:
+    """Ten components from the files that `genotypes.write_here` left, reading included.
+
+    The simulated network's time is added to that of all the computing, as if they never overlapped.
+    """
+    files = [f"p{number}.bed" for number in (1, 2, 3)]
     settings = {
-        "protocol": {"name": "blind", "components": 10},
+        "protocol": {"name": protocol, "components": 10},
+        "network": network or {},
         "data": {"standardize": "binomial"},
         "transcript": "digest",
     }
     began = time.perf_counter()
     run = eigenveil.run_blocking([Path(file) for file in files], settings)
-    seconds, result = time.perf_counter() - began, run.result
+    seconds, result = time.perf_counter() - began + run.result.cost.network_seconds, run.result
     # Every stage but the rough ones ends in a verdict, and two more verdicts follow the last.
     events = run.transcript("trent")
     count = sum((event.event, event.kind) == ("output", "decision") for event in events) - 2
