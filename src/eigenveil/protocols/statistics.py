@@ -8,7 +8,6 @@ never meets a square. Each record's terms are added exactly, so it makes no diff
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -131,11 +130,11 @@ def _column_sums(values: Matrix, centre: Floats) -> Totals:
 
 def _means(totals: Sequence[int], counts: Sequence[int]) -> tuple[Floats, Floats]:
     """Each mean as the nearest float64 and what that leaves over."""
-    exact = [
-        Fraction(total, max(count, 1) << TOTALS.fraction)
-        for total, count in zip(totals, counts, strict=True)
-    ]
-    nearest = [float(mean) for mean in exact]
-    rest = [float(mean - Fraction(near)) for mean, near in zip(exact, nearest, strict=True)]
+    nearest, rest = [], []
+    for total, count in zip(totals, counts, strict=True):
+        divisor = max(count, 1) << TOTALS.fraction
+        nearest.append(total / divisor)  # Python rounds a quotient of integers correctly
+        top, bottom = nearest[-1].as_integer_ratio()
+        rest.append((total * bottom - top * divisor) / (divisor * bottom))
     # A constant column has nothing left over but noise.
     return np.array(nearest), np.where(np.abs(rest) > _NOISE_ALONE * np.abs(nearest), rest, 0.0)

@@ -1,4 +1,4 @@
-"""The rotated protocol's messages, and the padded sum that takes a matrix to Trent."""
+"""The rotated protocol's messages, and its padded sums of arrays."""
 
 import math
 from collections.abc import Callable
@@ -82,10 +82,13 @@ def pad(group: Generator, label: str, *shape: int) -> Words:
     return np.frombuffer(group.expand(label, 8 * math.prod(shape)), "<u8").reshape(shape)
 
 
+def words(values: Floats) -> Words:
+    return np.rint(values * 2.0**FRACTION).astype(np.int64).view(np.uint64)
+
+
 def noise(count: int, deviation: float, me: Party) -> Words:
     """This party's part of the noise on a sum of words."""
-    size = math.ldexp(deviation, FRACTION) / math.sqrt(len(me.setting.parties))
-    return np.rint(size * me.random.normal(count)).astype(np.int64).view(np.uint64)
+    return words(deviation / math.sqrt(len(me.setting.parties)) * me.random.normal(count))
 
 
 def blur(side: int) -> float:
@@ -95,6 +98,24 @@ def blur(side: int) -> float:
     second term covers the rounding of fixed point.
     """
     return 2.0**-45 / side + 2.0**-57
+
+
+async def add_up(
+    me: Party, group: Generator, kind: str, part: Words, rows: slice = slice(None)
+) -> Words:
+    """These rows of the sum of every party's part, under pads as in `crypto.pads`."""
+    index, count = me.setting.parties.index(me.endpoint.name), len(me.setting.parties)
+    pads = {i: pad(group, f"{kind} {i}", *part.shape) for i in {index, index + 1, 0, count}}
+    await me.endpoint.send(TRENT, f"{kind}_part", Array.of(part + pads[index] - pads[index + 1]))
+    sent = await me.endpoint.receive(TRENT, kind, Array, shaped(part[rows].shape))
+    return np.asarray(sent.array - (pads[0] - pads[count])[rows])
+
+
+async def padded_sum(me: Arbitrator, kind: str, shape: tuple[int, ...]) -> Words:
+    total = np.zeros(shape, np.uint64)
+    for party in me.setting.parties:
+        total += (await me.endpoint.receive(party, f"{kind}_part", Array, shaped(shape))).array
+    return total
 
 
 async def send_rotated(me: Party, group: Generator, side: int, triangle: Words) -> None:
@@ -114,8 +135,6 @@ async def receive_rotated(me: Arbitrator, side: int) -> Floats:
     triangle = np.zeros(side * (side + 1) // 2, np.uint64)
     for start in range(0, len(triangle), _PIECE):
         piece = triangle[start : start + _PIECE]
-        for party in me.setting.parties:
-            part = await me.endpoint.receive(party, "rotated_part", Array, shaped(piece.shape))
-            piece += part.array
+        piece += await padded_sum(me, "rotated", piece.shape)
     me.endpoint.record("decrypted", "rotated", triangle, fraction=FRACTION)
     return np.asarray(triangle.view(np.int64) * 2.0**-FRACTION)

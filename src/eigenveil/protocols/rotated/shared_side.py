@@ -76,5 +76,4 @@ async def own_gram(me: Party, block: Block, scale: float) -> Floats:
 
 
 def rotated(gram: Floats, rotation: Rotation) -> Words:
-    triangle = Triangle(len(gram)).pack(rotation.conjugate(gram))
-    return np.rint(triangle * 2.0**messages.FRACTION).astype(np.int64).view(np.uint64)
+    return messages.words(Triangle(len(gram)).pack(rotation.conjugate(gram)))

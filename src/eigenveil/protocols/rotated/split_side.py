@@ -21,7 +21,6 @@ import numpy as np
 
 from eigenveil.crypto import residues
 from eigenveil.crypto.generator import Generator
-from eigenveil.crypto.packing import Layout
 from eigenveil.crypto.residues import Residues, Words, as_words, inner, reduced, uniform
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.blocks import Block
@@ -47,7 +46,6 @@ _Q_FRACTION = 54
 _W_FRACTION = 62
 _U_FRACTION = _Q_FRACTION + _W_FRACTION + 64 - residues.BITS * _RETURNING
 _OFFSET = 2**62
-DIRECTIONS = Layout(80, fraction=62)
 
 
 def _heights(rows: int, width: int) -> list[int]:
@@ -134,8 +132,7 @@ class SplitSide(Route):
 
     async def directions(self, block: Block, count: int, group: Generator) -> Floats:
         me, endpoint, own, shape = self._me, self._me.endpoint, self._own, (self.side, count)
-        last = len(me.setting.parties) - 1
-        if self._index < last:
+        if self._index < len(me.setting.parties) - 1:
             share = uniform(_RETURNING, shape, self._dealt)
         else:
             check = shaped((_RETURNING, *shape))
@@ -146,26 +143,24 @@ class SplitSide(Route):
         # The product is exact, so without noise its low bits would be equations in all of W.
         size = math.ldexp(BLUR, _U_FRACTION - messages.FRACTION)
         part = part + messages.noise(part.size, size, me).reshape(shape)
-        pads = [
-            pad(group, f"slices {i}", *shape) for i in (self._index, self._index + 1, 0, last + 1)
-        ]
-        await endpoint.send(TRENT, "slice_part", Array.of(part + pads[0] - pads[1]))
-        sent = await endpoint.receive(TRENT, "slice", Array, shaped(part[own].shape))
-        words = sent.array - (pads[2] - pads[3])[own]
+        words = await messages.add_up(me, group, "slice", part, own)
         endpoint.record("decrypted", "slice", words, fraction=_U_FRACTION)
         endpoint.next_round()
         own_slice = words.view(np.int64) * 2.0**-_U_FRACTION
-        return await _add_up(me, block.combine(own_slice) / math.sqrt(self._scale))
+        return await add_directions(me, group, block.combine(own_slice) / math.sqrt(self._scale))
 
 
-async def _add_up(me: Party, part: Floats) -> Floats:
+async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
     """A sum of columns no longer than 1, with noise on each entry that covers its rounding."""
-    values = part.clip(-1, 1).ravel()
+    values = part.clip(-1, 1)
     sizes = BLUR * (np.abs(values) + 1 / math.sqrt(len(part) * len(me.setting.parties)))
-    terms = values, sizes * me.random.normal(len(values))
-    whole = sum(np.rint(each * 2.0**DIRECTIONS.fraction).astype(np.int64) for each in terms)
-    total = await me.sums.integers("directions", np.asarray(whole).tolist(), DIRECTIONS)
-    return np.array(total, np.float64).reshape(part.shape)
+    noise = sizes * me.random.normal(part.size).reshape(part.shape)
+    own = messages.words(values) + messages.words(noise)
+    me.endpoint.record("secret", "directions_part", own, fraction=messages.FRACTION)
+    total = await messages.add_up(me, group, "directions", own)
+    me.endpoint.record("decrypted", "directions", total, fraction=messages.FRACTION)
+    me.sums.bind(total.tobytes())
+    return np.asarray(total.view(np.int64) * 2.0**-messages.FRACTION)
 
 
 def _on_the_grid(values: Floats, random: Generator) -> Floats:
@@ -243,12 +238,10 @@ class TrentsSplitSide(TrentsRoute):
             share = reduced(share - uniform(_RETURNING, vectors.shape, dealt))
         await endpoint.send(parties[-1], "vectors", Packed.of(share))
         endpoint.next_round()
-        check = shaped(*[vectors.shape] * len(parties))
-        parts = await endpoint.gather(parties, "slice_part", Array, check)
-        total = np.sum([part.array for part in parts], axis=0)
+        total = await messages.padded_sum(self._me, "slice", vectors.shape)
         for party, own in zip(parties, self._spans, strict=True):
             await endpoint.send(party, "slice", Array.of(total[own]))
         endpoint.next_round()
-        await self._me.sums.total(
-            "directions", self._me.setting.shared_side * vectors.shape[1], DIRECTIONS
-        )
+        shape = (self._me.setting.shared_side, vectors.shape[1])
+        total = await messages.padded_sum(self._me, "directions", shape)
+        await endpoint.broadcast(parties, "directions", Array.of(total))
