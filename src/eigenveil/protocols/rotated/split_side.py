@@ -146,7 +146,7 @@ class SplitSide(Route):
         words = await messages.add_up(me, group, "slice", part, own)
         endpoint.record("decrypted", "slice", words, fraction=_U_FRACTION)
         endpoint.next_round()
-        own_slice = words.view(np.int64) * 2.0**-_U_FRACTION
+        own_slice = np.ldexp(words.view(np.int64), -_U_FRACTION)
         return await add_directions(me, group, block.combine(own_slice) / math.sqrt(self._scale))
 
 
