@@ -39,7 +39,8 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
         feature_count = filtered.totals[KEPT]
         results = [_without_the_filtered(result, by_samples=by_samples) for result in results]
     first = results[0]
-    found, shortfall = first.outcome.components, first.outcome.shortfall
+    found = first.outcome.components
+    shortfall = next(filter(None, (result.outcome.shortfall for result in results)), None)
     holders = [first] if by_samples else results
     whole = by_samples or len(held) == len(ending.parties)  # or else a site has only its columns
 

@@ -10,14 +10,15 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from eigenveil import limits
-from eigenveil.errors import InputError
+from eigenveil.errors import InputError, MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols import exact_outputs, placing, release
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
 from eigenveil.protocols.rotated import program
 from eigenveil.protocols.rotated.shared_side import SharedSide, TrentsSharedSide
 from eigenveil.protocols.rotated.split_side import SplitSide, TrentsSplitSide
-from eigenveil.scenario import Scenario, Setting
+from eigenveil.protocols.sums import COUNTS
+from eigenveil.scenario import TRENT, Scenario, Setting
 from eigenveil.scenario.statement import Statement
 
 
@@ -28,14 +29,23 @@ class RotatedProtocol(Protocol):
     checks_sums = True
 
     async def party(self, me: Party) -> Outcome:
+        # The route must not rest on Trent's word, since he can cheat to more effect on one.
+        side, length, width = me.setting.shared_side, me.statistics.count, me.block.shape[1]
+        if me.setting.data.split == "features":
+            (length,) = await me.sums.integers("columns", [width], COUNTS)
         me.endpoint.next_round()
-        deal, side = await placing.ask(me), me.setting.shared_side
-        route = SplitSide(me, deal) if deal.split_side < side else SharedSide(me, side)
+        deal = await placing.ask(me)
+        if deal.split_side != length or deal.start + width > length:
+            error = MalformedError("it does not agree with the parties' own count")
+            raise me.endpoint.refusal(TRENT, "deal", error)
+        route = SplitSide(me, deal) if length < side else SharedSide(me, side)
         outcome = await program.components(me, route)
         await release.hand_over(me, outcome.components)
         return outcome
 
     async def arbitrator(self, me: Arbitrator) -> Floats | None:
+        if me.setting.data.split == "features":
+            await me.sums.total("columns", 1, COUNTS)
         me.endpoint.next_round()
         (widths, seeds), side = await placing.deal(me), me.setting.shared_side
         on_split_side = sum(widths) < side
