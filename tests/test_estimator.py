@@ -27,7 +27,7 @@ def close(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-7 * np.abs(expected).max())
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", [*PROTOCOLS, "rotated"])
 @pytest.mark.parametrize("name", DATA_SETS)
 def test_it_agrees_with_scikit_learn_signs_included(name, protocol):
     table = load(name)

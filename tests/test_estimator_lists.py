@@ -61,6 +61,35 @@ def test_a_fraction_never_computes_a_component_that_it_does_not_keep(fraction, m
     assert max(asked) == ours.n_components_ == theirs.n_components_
 
 
+@pytest.mark.parametrize("split", ["samples", "features"])
+@pytest.mark.parametrize("count", [0.2, 0.9, 0.999, None])
+def test_a_protocol_that_can_stop_short_takes_one_run(count, split, monkeypatch):
+    table = np.random.default_rng(3).normal(size=(60, 5)) * [3, 2.5, 2, 0.5, 0.4]
+    plans, simulate = [], running.simulate
+    monkeypatch.setattr(running, "simulate", lambda plan: plans.append(plan) or simulate(plan))
+    ours = PrivatePCA(count, protocol="rotated", split=split).fit(deal(table, 2, split))
+    close(ours.components_, PCA(count).fit(table).components_)
+    assert (len(plans), len(ours.run_.result.components)) == (1, ours.n_components_)
+
+
+def test_a_fraction_warns_of_the_number_released(recwarn):
+    table = np.random.default_rng(0).normal(size=(220, 8)) * [9, 8, 1, 1, 1, 1, 1, 1]
+    ours = PrivatePCA(0.8, protocol="rotated", dither=0.001)
+    assert not ours.fit([table[:110], table[110:]]).run_.notes
+    ours.fit([table[:180], table[180:]])  # 40 rows are too few for all eight
+    assert not recwarn
+    ours.fit([table[:200], table[200:]])
+    (warning,) = recwarn
+    assert "too few for dither of 0.001 with 2 components" in str(warning.message)
+
+
+def test_a_fraction_of_no_variance_and_two_fractions():
+    with pytest.warns(UserWarning, match="rank 0"):
+        assert PrivatePCA(0.5, protocol="rotated").fit([np.ones((4, 3))] * 2).n_components_ == 1
+    with pytest.raises(InputError, match=r"conflicts with protocol\.explain"):
+        PrivatePCA(0.5, protocol="rotated", settings={"protocol.explain": 0.9}).fit(HALVES)
+
+
 @pytest.mark.parametrize("wrong", [1.0, 0.0, 2.5, "mle", float("nan")])
 def test_a_count_that_is_neither_whole_nor_a_fraction(wrong):
     with pytest.raises(InputError, match="fraction between 0 and 1"):

@@ -90,5 +90,5 @@ def scenario_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dic
         if merged.get(table, ...) is None:
             raise InputError(f"settings cannot remove {'.'.join(table)}, as other keys are in it")
     if merged["protocol", "name"] is None:  # A scenario's default is the protocol that leaks.
-        raise InputError('the protocol cannot be None. Choose "blind", "noisy" or "paper"')
+        raise InputError('protocol cannot be None. Choose "rotated", "blind", "noisy" or "paper"')
     return keys

@@ -16,7 +16,7 @@ from eigenveil.errors import InputError
 from eigenveil.estimator.base import Estimator, NotFittedError
 from eigenveil.estimator.dealing import deal, is_one_table
 from eigenveil.estimator.parameters import fraction, scenario_keys
-from eigenveil.estimator.running import Runner, asking, cut, noise_warning
+from eigenveil.estimator.running import Runner, cut, noise_warning
 from eigenveil.estimator.scoring import Piece, Reader
 from eigenveil.folder.run import Run
 from eigenveil.matrix.blocks import Adjustment, make_block
@@ -225,7 +225,7 @@ class PrivatePCA(Estimator):
         if plan.dataset.named:
             self.feature_names_in_ = np.array(result.features, object)
         # Where the data decided how many components there are, more may be due for that many.
-        said = python_warnings.give(asking(plan, self.n_components_), self.run_, said)
+        said = python_warnings.give(plan.asking(self.n_components_), self.run_, said)
         said.update(security_warnings(scenario))
         for warning in (*result.warnings, *self.run_.notes):
             if warning not in said:

@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -45,17 +44,24 @@ class Runner:
         return run
 
     def run_all(self, plan: Plan, out: str | os.PathLike[str] | None) -> Run:
-        return self.run(asking(plan, max(_most(plan, plan.scenario.parties), 1)), out)
+        return self.run(plan.asking(max(_most(plan, plan.scenario.parties), 1)), out)
 
     def run_until(self, plan: Plan, out: str | os.PathLike[str] | None, fraction: float) -> Run:
         """The fewest components that explain more than `fraction`, with none computed beyond.
 
-        A run's count is fixed before it starts, so this takes several. No later component explains
-        more than the last one found, which says how many more are needed at the least.
+        Unless the protocol can stop there itself, this takes several runs. No later component
+        explains more than the last one found, which says how many more are needed at the least.
         """
+        if plan.explain not in (None, fraction):
+            raise InputError(
+                f"n_components={fraction!r} conflicts with protocol.explain = {plan.explain!r}. "
+                "Give only one of the two"
+            )
+        if plan.reads("explain"):
+            return self.run_all(plan.asking(1, explain=fraction), out)
         count = 1
         while True:
-            run = self.run(asking(plan, count), out)
+            run = self.run(plan.asking(count), out)
             ratios, most = run.result.explained_variance_ratio, _most(plan, run.result.parties)
             assert ratios is not None
             lacking = fraction - float(ratios.sum())
@@ -126,8 +132,3 @@ def _stamps(folder: Path) -> _Stamps:
 def _most(plan: Plan, parties: tuple[str, ...]) -> int:
     kept = pooled.kept(plan.dataset, plan.scenario.data, parties)
     return min(plan.samples(parties), int(kept.sum()))
-
-
-def asking(plan: Plan, components: int) -> Plan:
-    options = msgspec.structs.replace(plan.scenario.protocol, components=components)
-    return replace(plan, scenario=msgspec.structs.replace(plan.scenario, protocol=options))

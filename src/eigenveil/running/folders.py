@@ -124,7 +124,6 @@ def conclude(
     results = {n: each for n, each in ending.results.items() if isinstance(each, PartyResult)}
     # Under differential privacy, whatever depends on a cell is for the cell's owner alone.
     about_cells, private = plan.dataset.warnings, plan.protocol.differentially_private
-    run.notes = [*about_cells * private, *plan.owner_warnings, *_about_clipping(results)]
     warnings = [*about_cells * (not private), *plan.ignored, *notices.security_warnings(scenario)]
     warnings += _about_faults(stations, ending, dropped)
     scores: dict[str, Scores] = {}
@@ -159,6 +158,8 @@ def conclude(
         declared_outputs=run.manifest.declared_outputs,
         warnings=tuple(warnings),
     )
+    for_owners = plan.as_released(len(result.components)).owner_warnings
+    run.notes = [*about_cells * private, *for_owners, *_about_clipping(results)]
     run.notes += genotype_notes.notes(plan, result, scores)
     writing.finish(run.path, result, scores if len(result.components) else {})
     run.result = result

@@ -45,6 +45,8 @@ def gather(plan: Plan, ending: Ending) -> tuple[dict[str, Any], dict[str, Scores
     whole = by_samples or len(held) == len(ending.parties)  # or else a site has only its columns
 
     wanted = len(found) if shortfall or first.outcome.enough else plan.scenario.protocol.components
+    if plan.explain and not shortfall:  # Data with no variance still gets one component.
+        wanted = max(len(found), 1)
     missing = wanted - len(found)
     loadings, signs = _loadings(plan, results, missing, len(features), whole=whole)
     fields: dict[str, Any] = {

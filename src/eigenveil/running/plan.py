@@ -70,6 +70,22 @@ class Plan:
         holdings = self.dataset.holdings
         return (*self.protocol.owner_warnings(self.scenario, holdings, one_table=self.one_table),)
 
+    def reads(self, key: str) -> bool:
+        return key in (self.protocol.keys_used() or ())
+
+    @property
+    def explain(self) -> float | None:
+        """The share of the variance at which the run stops short of `components`, if it does."""
+        return self.scenario.protocol.explain if self.reads("explain") else None
+
+    def asking(self, components: int, **more: Any) -> "Plan":
+        options = msgspec.structs.replace(self.scenario.protocol, components=components, **more)
+        return replace(self, scenario=msgspec.structs.replace(self.scenario, protocol=options))
+
+    def as_released(self, components: int) -> "Plan":
+        """For judging a result with that many. Under `explain`, the plan has only the most."""
+        return self.asking(components) if self.explain and components else self
+
     def held(self, parties: Sequence[str]) -> list[str]:
         """Those whose data is here: all in the simulator, and at a site its own party or none."""
         return [name for name in parties if name in self.dataset.holdings]
