@@ -6,9 +6,10 @@ import shutil
 import numpy as np
 import pytest
 from sklearn.decomposition import PCA
-from support import load, quick
+from support import deal, load, quick
 
 from eigenveil.errors import InputError
+from eigenveil.folder.run import Run
 from eigenveil.report import figures, pca
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "=1+1", "<!--<script>" + "w" * 150]
@@ -138,3 +139,20 @@ def test_the_report_draws_one_component_alike_whatever_the_order_of_the_rows(mon
         for rows in (scores, scores[::-1])
     )
     assert (forwards.sum(), list(forwards)) == (150, list(backwards))
+
+
+def test_scree_shows_the_whole_spectrum_wherever_the_result_is_shown(cli):
+    table = load("digits")
+    keys = {"protocol.name": "rotated", "protocol.components": 2, "transcript": "digest"}
+    plain = quick(deal(table, 2), keys)
+    quick(deal(table, 2), keys | {"protocol.scree": True}, out="run")
+    run, reference = Run("run"), PCA().fit(table)
+    assert run.result.spectrum.dtype == np.float64
+    counts = [PCA(share).fit(table).n_components_ for share in (0.5, 0.9, 0.99)]
+    words = "all 64 components, it takes {} to .* {} for 90% and {} for 99%".format(*counts)
+    html = pca.pca_page(run).decode()
+    assert re.search(words, html)
+    assert re.search(words, run._repr_html_())
+    assert "The first 30 of 64" in html
+    assert f'pc30</th><td class="number">{reference.explained_variance_[29]:.7g}<' in html
+    assert "spectrum" not in pca.pca_page(plain).decode()

@@ -51,6 +51,18 @@ def largest_loadings(result: "Result") -> list[str]:
     return phrases
 
 
+def spectrum(result: "Result") -> str | None:
+    """What a scree plot is read for: how many components a share of the variance would take."""
+    if result.spectrum is None or not result.spectrum.any():
+        return None
+    shares = np.cumsum(result.spectrum) / result.spectrum.sum()
+    counts = np.searchsorted(shares, (0.5, 0.9, 0.99), "right") + 1
+    return (
+        f"Of all {len(shares):,} components, it takes {counts[0]:,} to explain more than 50% of "
+        f"the variance, {counts[1]:,} for 90% and {counts[2]:,} for 99%."
+    )
+
+
 def result_blocks(result: "Result") -> list[Block]:
     columns = figures(result)
     rows = [
@@ -64,6 +76,7 @@ def result_blocks(result: "Result") -> list[Block]:
         f"{shape(result)}, held by {listed(result.parties)}." if result.features else None,
         Table(["", *columns, "largest loadings"], rows) if rows else "There are no components.",
         f"And {more:,} more components." if more else None,
+        spectrum(result),
         Bullets("Warnings", result.warnings),
     ]
 

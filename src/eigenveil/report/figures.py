@@ -1,17 +1,20 @@
-"""The figures of the audit's report, each as an image address."""
+"""The figures of the report and the plot, each as an image address."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.colors import to_rgb
 
+from eigenveil.folder import overview
+from eigenveil.folder.records import Result
 from eigenveil.matrix.types import Floats
-from eigenveil.report.page import BLUE, GREY, RED, figure, image, log_axis
+from eigenveil.report.page import BLUE, GREY, RED, drawing, figure, image, log_axis
 from eigenveil.text import printable
 
 _FLOOR = 1e-17
 _MARKS = 600
 _BINS = 24
+_DOTS = 100
 
 
 def leakage(curves: Mapping[str, Sequence[tuple[int, float]]]) -> str:
@@ -85,3 +88,21 @@ def scores(by_party: Mapping[str, Floats]) -> str:
         marks, [printable(name)[:24] for name in by_party], fontsize=8, ncols=1 + len(marks) // 5
     )
     return image(made)
+
+
+def spectrum(result: Result) -> dict[str, str] | None:
+    """Every eigenvalue under `scree`, with a sentence to go beside the picture."""
+    if result.spectrum is None or not (sentence := overview.spectrum(result)):
+        return None
+    shares = 100 * result.spectrum[result.spectrum > 0] / result.spectrum.sum()
+    numbers, found = np.arange(1, len(shares) + 1), slice(len(result.components))
+    with drawing():
+        made, panel = figure(7, 3.1)
+        panel.plot(numbers, shares, ".-" if len(shares) <= _DOTS else "-", color=GREY)
+        panel.plot(numbers[found], shares[found], "o", markersize=4, label="components found")
+        log_axis(panel.yaxis)
+        decades = 10.0 ** np.floor(np.log10([0.8 * shares[-1], 12 * shares[0]]))
+        panel.set(xlabel="component", ylabel="share of the variance (%)", ylim=decades)
+        panel.locator_params("x", integer=True)
+        panel.legend(loc="upper right")
+        return {"sentence": sentence, "image": image(made)}

@@ -49,6 +49,7 @@ def report(run: Run, audit: Audit) -> bytes:
         recoveries=[_recovery(each) for each in audit.recoveries],
         convergence=convergence,
         scores=scores,
+        spectrum=figures.spectrum(result) if result else None,
         loadings=_loadings(result) if result else [],
         actors=[printable(name) for name in run.actors],
         timeline=timeline(run, present),

@@ -14,7 +14,7 @@ from eigenveil.folder.records import Result
 from eigenveil.folder.run import SCORES, Run, scores_path
 from eigenveil.folder.scores import ScoredRow, component_names, read_scores
 from eigenveil.matrix.types import Floats
-from eigenveil.report import page
+from eigenveil.report import figures, page
 from eigenveil.report.summary import describe
 from eigenveil.text import listed, printable
 
@@ -46,6 +46,7 @@ def pca_page(run: Run) -> bytes:
         parties=listed(result.parties),
         absent=listed(party for party in result.parties if party not in present),
         scree=_scree(result),
+        spectrum=figures.spectrum(result),
         columns=component_names(len(shown)),
         loadings=[(result.features[i], shown[:, i].tolist()) for i in heaviest],
         largest=np.abs(shown).max() or 1.0,
@@ -56,6 +57,8 @@ def pca_page(run: Run) -> bytes:
 
 def _scree(result: Result) -> list[dict[str, float]]:
     variances, shares = result.explained_variance, result.explained_variance_ratio
+    if (every := result.spectrum) is not None:
+        variances, shares = every / max(result.samples - 1, 1), every / (every.sum() or 1.0)
     if variances is None or shares is None:
         return []
     rows = zip(variances[:_SCREE], shares, np.cumsum(shares), strict=False)

@@ -46,6 +46,8 @@ def print_summary(
     if len(result.components):
         out.print()
         _print_components(out, result)
+    if spectrum := overview.spectrum(result):
+        paragraph(out, spectrum)
     out.print()
     if note:
         paragraph(out, note, label=text("Note     ", "bold"))
