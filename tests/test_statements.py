@@ -158,3 +158,14 @@ def test_noisy_says_that_epsilon_does_not_cover_a_guessed_layout(detect, tmp_pat
     warned = [each for each in recwarn if each.category is eigenveil.PrivacyWarning]
     assert ["epsilon does not cover" in str(each.message) for each in warned] == [True] * 2 * detect
     assert ("data.detect" in " ".join(run.manifest.statement.guarantee)) == detect
+
+
+def test_the_summary_under_rotated_speaks_of_what_was_released(cli):
+    run = ("run", SCENARIOS / "data" / "iris_alice.csv", SCENARIOS / "data" / "iris_bob.csv")
+    run += ("--protocol", "rotated", "--components", 4)
+    every = " ".join(cli(*run, "--set", "protocol.scree=true").out.split())
+    one = " ".join(cli(*run, "--set", "protocol.explain=0.5").out.split())
+    for words in ("all of their covariance", "each party learns every eigenvalue", "Of all 4"):
+        assert (words in every, words in one) == (True, False)
+    assert "Trent learns every eigenvalue" in one
+    assert "Trent gets" not in one

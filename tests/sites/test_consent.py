@@ -19,6 +19,7 @@ from eigenveil.running import notices, study_rules
 from eigenveil.sites.study import load
 
 USUAL = {"protocol": {}, "privacy": {}}
+ROTATED = "protocol.name=rotated"
 
 
 def test_a_patient_number_is_shown_once_and_before_the_question(cli, study, monkeypatch):
@@ -69,6 +70,14 @@ def test_no_dither_warns_a_site_that_dither_would_protect(cli, study):
         (["privacy.dither=0"], "! There is no dither"),
         (["privacy.dither=1e-4"], "! privacy.dither is 0.0001, below the default"),
         (["protocol.arbitrator_learns=eigenvector"], "! Trent gets every row's score"),
+        ([ROTATED], "! Trent learns every eigenvalue"),
+        ([ROTATED, "protocol.scree=true"], "! Under protocol.scree, each party learns every"),
+        (["protocol.scree=true"], "! The blind protocol ignores protocol.scree"),
+        (
+            [ROTATED, "protocol.explain=0.9", "protocol.components=3"],
+            "up to 3 components of the 5 that your columns allow",
+        ),
+        ([ROTATED, "protocol.explain=0.995"], "components that explain more than 99.5%"),
         (["transcript=full"], "! You keep full transcripts against the study"),
         (["seed=1"], "! This study is not secure. This run is seeded"),
         (["protocol.name=paper", "protocol.padding=false"], "! The defence protocol.padding"),
@@ -166,6 +175,7 @@ def test_a_later_key_counts_only_once_it_is_used_and_a_path_never(study):
     for view in (study_rules.changed, study_rules.agreed_keys):
         assert view(unused) == view(scenario) != view(used)
         assert view(here) == view(there) != view(scenario)
+        assert not {"protocol.scree", "protocol.explain"} & view(scenario).keys()
 
 
 def test_approve_is_for_one_study_alone(cli, study):

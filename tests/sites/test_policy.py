@@ -229,3 +229,15 @@ def test_a_link_to_a_policy_shares_its_ledger(cli, study):
     spend(ledger(made), 2)
     ended = at(cli, made, "check", "--policy", link, *sets(NOISY))
     assert (ended.status, "from 1.45 to 1.81" in flat(ended.err)) == (2, True)
+
+
+def test_a_policy_under_rotated(cli, study):
+    made = study(protocol={"name": "rotated", "components": 3, "explain": 0.5, "scree": True})
+    for rule, words in (
+        ('protocols = ["blind"]', "It uses the rotated protocol"),
+        ("max_components = 2", "up to 3 components"),
+    ):
+        ended = at(cli, made, "check", *policy(made, rule))
+        assert (ended.status, words in flat(ended.err)) == (2, True)
+    found = facts(cli, made, *policy(made, 'protocols = ["rotated"]\nmax_components = 3'))
+    assert "max_components limits the vectors alone" in str(found["warnings"])

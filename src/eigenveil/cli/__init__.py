@@ -50,8 +50,8 @@ def _root(
 
     \b
     From two files to a plot, and to scores for new rows:
-      eigenveil run a.csv b.csv --protocol blind --components 2 --standardize --label COLUMN \\
-          --set protocol.arbitrator_learns=nothing --set privacy.dither=0.001
+      eigenveil run a.csv b.csv --protocol rotated --components 2 --standardize --label COLUMN \\
+          --set privacy.dither=0.001
       eigenveil plot runs/a-b
       eigenveil transform runs/a-b new.csv
 

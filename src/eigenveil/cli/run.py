@@ -30,8 +30,9 @@ def run(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="paper (the default, which leaks), blind (hides the computation), or noisy "
-            "(differential privacy; give --epsilon and --bounds).",
+            help="paper (the default, which leaks), rotated (fast; Trent sees the eigenvalues), "
+            "blind (hides those too), or noisy (differential privacy; give --epsilon and "
+            "--bounds).",
         ),
     ] = None,
     components: Annotated[

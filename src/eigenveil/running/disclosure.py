@@ -49,7 +49,7 @@ def about_the_description(plan: Plan) -> str:
 def about_the_components(plan: Plan, shape: tuple[int, int] | None) -> str:
     """How much is asked for. `shape` is that of a site's own table."""
     components = plan.scenario.protocol.components
-    asked = f"The study asks for {counted(components, 'component')}"
+    asked = f"The study asks for {'up to ' * bool(plan.explain)}{counted(components, 'component')}"
     if plan.scenario.data.split == "features":
         own = (
             f" You hold {counted(shape[1], 'column')} of a total that is not yet known."
@@ -70,6 +70,29 @@ def about_the_components(plan: Plan, shape: tuple[int, int] | None) -> str:
     if components >= shape[1] - 1:
         return f"{asked}. That can show all {covariance}."
     return f"{asked}. That shows part {covariance}, or more if values are recorded to a fixed step."
+
+
+def about_stopping_short(plan: Plan) -> Iterator[str]:
+    if plan.explain:
+        yield (
+            "Under protocol.explain, the run stops at the fewest components that explain more than "
+            f"{100 * plan.explain:.10g}% of the variance. A warning before the run supposes that "
+            "it needs all of protocol.components."
+        )
+
+
+def about_the_spectrum(plan: Plan) -> Iterator[str]:
+    """Who gets eigenvalues beyond those of the components."""
+    if any(output.startswith("every eigenvalue") for output in plan.statement.trent_learns):
+        yield (
+            "Trent learns every eigenvalue, which shows him how the variance is spread and the "
+            "data's rank. The blind protocol keeps those from him."
+        )
+    if plan.reads("scree") and plan.scenario.protocol.scree:
+        yield (
+            "Under protocol.scree, each party learns every eigenvalue, and not only those of the "
+            "components. That tells it more about the others' data."
+        )
 
 
 def about_any_result(plan: Plan) -> Iterator[str]:
@@ -117,6 +140,7 @@ def about_own_shape(plan: Plan, rows: int, columns: int) -> Iterator[str]:
 
 
 def after_the_run(plan: Plan, result: Result) -> Iterator[str]:
+    plan = plan.as_released(len(result.components))
     statement = plan.statement
     yield from (*statement.leaks, *_about_a_plugin(plan))
     if is_plugin(plan.protocol):
@@ -133,7 +157,7 @@ def after_the_run(plan: Plan, result: Result) -> Iterator[str]:
                 f"{moved}. That hinders exact recovery, but is no guarantee and does not hide who "
                 f"took part. {_REPEATED}"
             )
-    yield from statement.trusts
+    yield from (*about_the_spectrum(plan), *statement.trusts)
 
 
 def _about_a_plugin(plan: Plan) -> Iterator[str]:

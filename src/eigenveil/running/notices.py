@@ -30,6 +30,8 @@ def cautions(plan: Plan) -> Iterator[UserWarning]:
 
 def before_the_run(plan: Plan) -> Iterator[str]:
     yield from filter(None, [*map(str, cautions(plan)), size_warning(plan)])
+    if plan.owner_warnings:
+        yield from disclosure.about_stopping_short(plan)
 
 
 def security_warnings(scenario: Scenario) -> Iterator[str]:
@@ -51,10 +53,10 @@ def weaker_settings(plan: Plan) -> Iterator[str]:
     if is_plugin(plan.protocol):
         yield f"The {plan.protocol.name} protocol is a plug-in, and not part of eigenveil."
     yield from disclosure.about_trent(plan)
-    yield from plan.statement.warnings
-    used, usual = plan.protocol.keys_used() or (), ProtocolOptions()
+    yield from (*disclosure.about_the_spectrum(plan), *plan.statement.warnings)
+    usual = ProtocolOptions()
     for key in ("scaling", "padding", "decoy_rate"):
-        if key in used and getattr(scenario.protocol, key) < getattr(usual, key):
+        if plan.reads(key) and getattr(scenario.protocol, key) < getattr(usual, key):
             yield f"The defence protocol.{key} is turned down or off."
     if plan.protocol.differentially_private:
         if privacy.delta > (delta := PrivacyOptions().delta):
@@ -77,7 +79,8 @@ def size_warning(plan: Plan) -> str | None:
     """For a run that will write a great deal, to be shown before it starts."""
     scenario, parties = plan.scenario, plan.scenario.parties
     tables = [holding.values for holding in plan.dataset.holdings.values()]
-    size = sum(table.shape[0] for table in tables) * scenario.protocol.components * _BYTES_A_SCORE
+    fewest = 1 if plan.explain else scenario.protocol.components
+    size = sum(table.shape[0] for table in tables) * fewest * _BYTES_A_SCORE
     advice = ""
     if scenario.transcript == "full":
         size += plan.protocol.transcript_bytes(plan.setting(parties), plan.split_side(parties))

@@ -23,7 +23,8 @@ _FIRST_DATA_KEYS = {
     *("split", "center", "standardize", "id_column", "drop", "missing", "label_column"),
     *("transpose", "variants", "chromosomes"),
 }
-"""A study that leaves every later key of `[data]` alone has the digest that it always had."""
+_LATER_KEYS = ("protocol.scree", "protocol.explain")
+"""A study that leaves these alone, and every later key of `[data]`, keeps its old digest."""
 
 
 def _settings(scenario: Scenario) -> Iterator[tuple[str, Any, Any]]:
@@ -49,7 +50,8 @@ def agreed_keys(scenario: Scenario) -> dict[str, str]:
     values: dict[str, Any] = {"eigenveil's version": f"{__version__} (format {FORMAT})"}
     for key, value, default in _settings(scenario):
         table, _, field = key.partition(".")
-        if table != "data" or field in _FIRST_DATA_KEYS or value != default:
+        first = field in _FIRST_DATA_KEYS if table == "data" else key not in _LATER_KEYS
+        if first or value != default:
             values[key] = value
     # These may be longer than the text that is compared, or may name columns.
     hidden = {key: values[key] for key in (*_NAMING, "protocol.options")} | {

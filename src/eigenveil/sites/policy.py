@@ -71,7 +71,8 @@ class Policy:
         if rows is not None and rows < (rules.min_rows or 0):
             yield f"Your table gives {counted(rows, 'row')}, and min_rows is {rules.min_rows}"
         if components > (most := rules.max_components or math.inf):
-            yield f"It asks for {components} components, and max_components is {most}"
+            up_to = "up to " * bool(plan.explain)
+            yield f"It asks for {up_to}{components} components, and max_components is {most}"
         if rho is None and dither < (rules.min_dither or 0):
             yield f"Its dither is {dither:g}, and min_dither is {rules.min_dither:g}"
         if rules.max_epsilon is None:
@@ -104,7 +105,9 @@ class Policy:
             yield "min_dither does not apply, because the guarantee does not rest on dither."
 
     def gaps(self, plan: Plan, earlier: Sequence[Use]) -> Iterator[str]:
-        """Where `max_epsilon` promises less than it seems to."""
+        """Where a rule promises less than it seems to."""
+        if self.rules.max_components and plan.reads("scree") and plan.scenario.protocol.scree:
+            yield "max_components limits the vectors alone: protocol.scree gives every eigenvalue."
         if self.rules.max_epsilon is None:
             return
         if cost(plan) is None:

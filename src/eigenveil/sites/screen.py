@@ -147,7 +147,7 @@ def _result(consent: Consent) -> Iterator[str]:
     if values is not None and plan.scenario.data.split == "features":
         shape = values.shape[0], passing(values, plan.scenario.data)
     yield disclosure.about_the_components(plan, shape)
-    yield from disclosure.about_any_result(plan)
+    yield from (*disclosure.about_stopping_short(plan), *disclosure.about_any_result(plan))
     if shape:
         yield from _warnings(disclosure.about_own_shape(consent.plan, *shape))
         yield from _warnings(consent.plan.owner_warnings)
