@@ -44,7 +44,7 @@ def test_duplicates_and_short_delays_are_survived(protocol):
         quick(TABLES, faulty(protocol, "delay", "p2", delay_s=31))
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", [*PROTOCOLS, "rotated"])
 def test_the_rest_continue_on_fresh_randomness(protocol):
     run = quick(TABLES, faulty(protocol, "crash", "p2") | {"network.on_dropout": "continue"})
     result = run.result

@@ -65,7 +65,7 @@ def test_genotypes_get_the_same_noise_whichever_way_they_are_read():
     ).all()
 
 
-@pytest.mark.parametrize("protocol", [pytest.param("paper", marks=LONG), "blind"])
+@pytest.mark.parametrize("protocol", [pytest.param("paper", marks=LONG), "blind", "rotated"])
 @pytest.mark.parametrize("split", ["samples", "features"])
 @pytest.mark.parametrize("form", [sparse.csr_array, lambda part: dask.array.from_array(part, 70)])
 def test_any_protocol_split_and_form_moves_about_as_far_as_it_says(protocol, split, form):

@@ -8,7 +8,7 @@ from support import PROTOCOLS, deal, load, quick, with_spectrum
 
 import eigenveil
 
-pytestmark = pytest.mark.parametrize("protocol", PROTOCOLS)
+pytestmark = pytest.mark.parametrize("protocol", [*PROTOCOLS, "rotated"])
 
 
 def find(table, protocol, count, split="samples", form=np.asarray):
@@ -58,9 +58,9 @@ def test_a_tie_below_the_top_is_named(protocol):
 
 def test_a_tie_with_a_component_not_asked_for(protocol):
     assert said(find(with_spectrum([2, 2], 12), protocol, 1), "not unique")
-    # With more below it, only the blind protocol's S·g shows the tie.
+    # With more below it, the paper's protocol cannot see the tie.
     assert said(find(with_spectrum([2, 2, 1], 12), protocol, 1), "not unique") == (
-        protocol == "blind"
+        protocol != "paper"
     )
 
 

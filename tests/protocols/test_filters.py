@@ -50,7 +50,7 @@ def scores_of(run):
 
 
 @pytest.mark.filterwarnings("ignore:.*ignores protocol.squarings")
-@pytest.mark.parametrize("protocol", ["blind", pytest.param("paper", marks=LONG)])
+@pytest.mark.parametrize("protocol", ["blind", "rotated", pytest.param("paper", marks=LONG)])
 @pytest.mark.parametrize("split", SPLITS)
 def test_the_result_is_that_of_the_variants_kept(tmp_path, calls, split, protocol):
     settings = {"data.split": split, "protocol.name": protocol, "protocol.encryption": "simulated"}

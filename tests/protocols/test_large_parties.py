@@ -10,17 +10,20 @@ from support import PROTOCOLS, deal, lapack, load, quick, sine
 
 import eigenveil
 
-pytestmark = pytest.mark.parametrize("protocol", PROTOCOLS)
+each_protocol = pytest.mark.parametrize("protocol", [*PROTOCOLS, "rotated"])
+pytestmark = pytest.mark.filterwarnings("ignore:.*ignores protocol.squarings")
 
 
 @pytest.mark.parametrize("split", ["samples", "features"])
 @pytest.mark.parametrize("shape", [(60, 8), (8, 60)])
 @pytest.mark.parametrize("form", [sparse.csr_array, lambda part: dask.array.from_array(part, 7)])
+@each_protocol
 def test_other_forms_of_the_same_table(protocol, form, shape, split):
     random = np.random.default_rng(1)
     table = random.normal(3, 1, shape) * (random.random(shape) < 0.3) * np.linspace(1, 4, shape[1])
     settings = {"protocol.name": protocol, "protocol.components": 2, "data.split": split}
     settings |= {"protocol.tolerance": 1e-11, "protocol.squarings": 9}
+    settings |= {"protocol.arbitrator_learns": "eigenvector"}
     first, second = deal(table, 2, split)
     run = quick([form(first), second], settings)
     left, eigenvalues, right = lapack(table)
@@ -32,6 +35,7 @@ def test_other_forms_of_the_same_table(protocol, form, shape, split):
     assert sine(run.result.eigenvector, (left if split == "samples" else right)[0]) <= 1e-8
 
 
+@each_protocol
 def test_a_folder_of_parquet_files_in_a_scenario(protocol, tmp_path):
     (tmp_path / "big").mkdir()
     parts = [
@@ -51,6 +55,9 @@ def test_a_folder_of_parquet_files_in_a_scenario(protocol, tmp_path):
     assert "streamed" in finding.sentence
 
 
+@pytest.mark.parametrize(
+    "protocol", [*PROTOCOLS, pytest.param("rotated", marks=pytest.mark.exhaustive)]
+)
 def test_200_parties(protocol):
     table = np.random.default_rng(0).normal(size=(400, 3)) * [30, 1, 1]
     settings = {"protocol.name": protocol, "protocol.squarings": 3, "transcript": "digest"}

@@ -32,7 +32,8 @@ def test_blind_gives_the_simulators_result(study, table, parties):
     assert sine(result.components[0], np.linalg.eigh(np.cov(table.T))[1][:, -1]) < 1e-10
 
 
-def test_a_feature_split_lines_rows_up_without_showing_ids(study, table, tmp_path, cli):
+@pytest.mark.parametrize("protocol", ["blind", "rotated"])
+def test_a_feature_split_lines_rows_up_without_showing_ids(study, table, tmp_path, cli, protocol):
     files = {}
     for name, columns, rows in (
         ("alice", [0, 1], range(60)),
@@ -43,7 +44,7 @@ def test_a_feature_split_lines_rows_up_without_showing_ids(study, table, tmp_pat
         files[name] = tmp_path / f"{name}.csv"
         files[name].write_text("\n".join(lines))
     data = {"split": "features", "id_column": "id"}
-    made = study(files, data=data, protocol={"components": 2}, transcript="full")
+    made = study(files, data=data, protocol={"name": protocol, "components": 2}, transcript="full")
     assert_as_rehearsed(made)
     assert made.folder("bob").result.features == ("c2", "c3", "c4")
     assert b"person" not in everything_in(made.folder("trent").path)
