@@ -97,7 +97,8 @@ class RotatedProtocol(Protocol):
         if n < k:
             between = n**2 * (1 - 1 / parties)
             size += int(24 * k * n + 62 * between + 8 * (parties + 2) * n**2)
-            size += (100 * parties + 15) * k * setting.protocol.components
+            fewest = 1 if setting.protocol.explain else setting.protocol.components
+            size += (100 * parties + 15) * k * fewest
         return size
 
     def memory_bytes(self, setting: Setting, split_side: int) -> int:
