@@ -1,3 +1,4 @@
+import numpy as np
 from scipy import stats
 
 from eigenveil.crypto.generator import Generator
@@ -20,3 +21,17 @@ def test_draws_have_their_distributions():
     assert stats.kstest(random.uniform(20_000), "uniform").pvalue > 1e-3
     assert stats.kstest(random.normal(20_000), "norm").pvalue > 1e-3
     assert {random.below(3) for _ in range(100)} == {0, 1, 2}
+
+
+def test_an_array_is_the_same_stream():
+    first, second = Generator(bytes(32)), Generator(bytes(32))
+    for count in (3, 0, 40_000):
+        assert first.array(count, "<u2").tobytes() == second.take(2 * count)
+
+
+def test_many_normal_numbers_are_normal_and_unrelated():
+    drawn = Generator(bytes(32)).many_normal(100_001)
+    assert stats.kstest(drawn, "norm").pvalue > 0.01
+    for powers in (drawn, drawn**2 - 1):
+        overlaps = np.fft.irfft(np.abs(np.fft.rfft(powers)) ** 2)
+        assert np.abs(overlaps[1:]).max() < 0.02 * overlaps[0]

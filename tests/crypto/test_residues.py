@@ -32,9 +32,11 @@ def test_a_draw_out_of_range_is_made_again():
     class HighAtFirst(Generator):
         calls = 0
 
-        def take(self, count):
+        def array(self, count, kind):
             self.calls += 1
-            return b"\xff\xff\xff\x7f" * (count // 4) if self.calls == 1 else super().take(count)
+            return (
+                np.full(count, 2**31 - 1, kind) if self.calls == 1 else super().array(count, kind)
+            )
 
     drawn = residues.uniform(7, (50,), HighAtFirst(bytes(32)))
     assert (drawn[0] == 2**23 - 1).all()

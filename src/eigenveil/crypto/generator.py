@@ -9,13 +9,17 @@ import hashlib
 import hmac
 import secrets
 import unicodedata
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms, modes
 from numpy.typing import NDArray
 
 KEY_BYTES = 32
+_BLOCK_BYTES = 16
+_ZEROS = memoryview(bytes(2**16))
+_PAIRS = 2**14
 
 
 def counter_mode(key: bytes) -> CipherContext:
@@ -27,7 +31,6 @@ class Generator:
 
     def __init__(self, key: bytes) -> None:
         self._key = key
-        self._stream: CipherContext | None = None
         self._labelled: CipherContext | None = None
 
     @classmethod
@@ -50,9 +53,19 @@ class Generator:
 
     def take(self, count: int) -> bytes:
         """The next `count` bytes."""
-        if self._stream is None:
-            self._stream = counter_mode(hmac.digest(self._key, b"stream", "sha256"))
         return self._stream.update(bytes(count))
+
+    def array(self, count: int, kind: str) -> NDArray[Any]:
+        """The same as `count` integers of this NumPy type, without a copy in between."""
+        size = count * np.dtype(kind).itemsize
+        drawn = np.empty(size + _BLOCK_BYTES, np.uint8)
+        for start in range(0, size, len(_ZEROS)):
+            self._stream.update_into(_ZEROS[: size - start], drawn[start:].data)
+        return drawn[:size].view(kind)
+
+    @cached_property
+    def _stream(self) -> CipherContext:
+        return counter_mode(hmac.digest(self._key, b"stream", "sha256"))
 
     def below(self, limit: int) -> int:
         """An integer in [0, limit), within 2⁻¹²⁸ of uniform."""
@@ -64,9 +77,23 @@ class Generator:
         return np.asarray(((words >> 12) + 0.5) / 2.0**52, np.float64)
 
     def normal(self, count: int) -> NDArray[np.float64]:
-        """Standard normal numbers, by the Box-Muller transform."""
+        """Standard normal numbers, by the Box-Muller transform. Stored runs' dither needs these."""
         radius = np.sqrt(-2 * np.log(self.uniform(count)))
         return np.asarray(radius * np.cos(2 * np.pi * self.uniform(count)))
+
+    def many_normal(self, count: int) -> NDArray[np.float64]:
+        """Standard normal numbers by Marsaglia's polar method, which is quicker for many."""
+        drawn, filled = np.empty(count), 0
+        while filled < count:
+            pairs = min(_PAIRS, count - filled + 8)
+            x, y = points = self.array(2 * pairs, "<i8").reshape(2, -1) * 2.0**-63
+            squares = x * x + y * y
+            inside = np.flatnonzero((squares > 0) & (squares < 1))
+            squares = squares[inside]
+            new = (points.take(inside, axis=1) * np.sqrt(-2 * np.log(squares) / squares)).ravel()
+            drawn[filled : filled + len(new)] = new[: count - filled]
+            filled += len(new)
+        return drawn
 
     def direction(self, count: int) -> NDArray[np.float64]:
         """A point on the unit sphere."""

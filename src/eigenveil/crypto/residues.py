@@ -55,7 +55,9 @@ def uniform(count: int, shape: tuple[int, ...], random: Generator) -> Residues:
 
 
 def _drawn(count: int, random: Generator) -> Residues:
-    return np.asarray(np.frombuffer(random.take(4 * count), "<i4") >> (32 - BITS))
+    drawn = random.array(count, "<i4")
+    drawn >>= 32 - BITS
+    return drawn
 
 
 def inner(left: Residues, right: Residues) -> Residues:
@@ -66,11 +68,12 @@ def inner(left: Residues, right: Residues) -> Residues:
     products = np.empty((count, rows, columns), np.int32)
     step = max(1, _STRIP_ENTRIES // max(columns, 1))
     for index, modulus in enumerate(MODULI[:count]):
-        a, b = left[index].astype(np.float64), right[index].astype(np.float64)
+        a, b = left[index], right[index]
         for strip in (slice(first, first + step) for first in range(0, rows, step)):
             total = np.zeros(products[index, strip].shape, np.int64)
             for some in (slice(n, n + _EXACT_TERMS) for n in range(0, terms, _EXACT_TERMS)):
-                total += (a[some, strip].T @ b[some]).astype(np.int64)
+                term = a[some, strip].astype(np.float64).T @ b[some].astype(np.float64)
+                np.add(total, term, out=total, dtype=np.int64, casting="unsafe")
             _reduce(total, modulus, products[index, strip])
     return products
 

@@ -1,4 +1,4 @@
-"""A uniformly random (Haar) orthogonal matrix, drawn from a key and never stored.
+"""A uniformly random (Haar) orthogonal matrix, drawn from a key and never formed.
 
 QR of a Gaussian matrix gives Q = H₁H₂…Hₖ·D, where Hⱼ reflects a fresh Gaussian vector of k − j + 1
 entries onto an axis, and D holds the signs that make R's diagonal positive. So the reflections can
@@ -7,6 +7,7 @@ be drawn directly (Stewart's method). They are applied a panel at a time, as I �
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from eigenveil.crypto.generator import Generator
 from eigenveil.matrix.types import Floats
 
-_PANEL = 128
+_PANEL = 96
 _STRIP = 2_048
 """How many rows or columns are updated at once, which bounds the memory beside the matrix."""
 
@@ -36,7 +37,7 @@ class Rotation:
     def conjugate(self, matrix: Floats) -> Floats:
         """QᵀCQ for a symmetric C, in place. Only its upper triangle is worked out."""
         signs = []
-        for start, y, t, own_signs in map(self._panel, range(0, self.side, _PANEL)):
+        for start, y, t, own_signs in self._panels:
             yt = y @ t
             for strip in _strips(start, self.side):
                 matrix[start:, strip] -= y @ (yt.T @ matrix[start:, strip])
@@ -50,16 +51,20 @@ class Rotation:
     def times(self, vectors: Floats) -> Floats:
         """QW."""
         turned = np.array(vectors)
-        for start, y, t, signs in map(self._panel, reversed(range(0, self.side, _PANEL))):
+        for start, y, t, signs in reversed(self._panels):
             turned[start : start + len(signs)] *= signs[:, None]
             for strip in _strips(0, turned.shape[1]):
                 turned[start:, strip] -= y @ (t @ (y.T @ turned[start:, strip]))
         return turned
 
+    @cached_property
+    def _panels(self) -> list[_Panel]:
+        return [self._panel(start) for start in range(0, self.side, _PANEL)]
+
     def _panel(self, start: int) -> _Panel:
         length = self.side - start
         count = min(_PANEL, length)
-        drawn = Generator(self.key).child(f"panel {start}").normal(count * length)
+        drawn = Generator(self.key).child(f"panel {start}").many_normal(count * length)
         y = np.triu(drawn.reshape(count, length))
         leading = np.copysign(1.0, y.diagonal())
         y[range(count), range(count)] += leading * np.linalg.norm(y, axis=1)

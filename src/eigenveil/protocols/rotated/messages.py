@@ -88,7 +88,7 @@ def words(values: Floats) -> Words:
 
 def noise(count: int, deviation: float, me: Party) -> Words:
     """This party's part of the noise on a sum of words."""
-    return words(deviation / math.sqrt(len(me.setting.parties)) * me.random.normal(count))
+    return words(deviation / math.sqrt(len(me.setting.parties)) * me.random.many_normal(count))
 
 
 def blur(side: int) -> float:

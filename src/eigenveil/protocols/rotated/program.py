@@ -136,10 +136,10 @@ async def _residuals(me: Party, images: Floats, vectors: Floats, group: Generato
     """
     me.endpoint.next_round()
     parties, count = len(me.setting.parties), vectors.shape[1]
-    probes = group.child("probes").normal(PROBES * len(vectors)).reshape(PROBES, -1)
+    probes = group.child("probes").many_normal(PROBES * len(vectors)).reshape(PROBES, -1)
     part = probes @ (images - vectors / parties)
     size = me.setting.protocol.tolerance / 8 / math.sqrt(parties)
-    part += size * me.random.normal(part.size).reshape(part.shape)
+    part += size * me.random.many_normal(part.size).reshape(part.shape)
     total = await me.sums.total("residual", np.nan_to_num(part).clip(-1e90, 1e90).ravel().tolist())
     return np.asarray(np.sqrt(np.mean(np.reshape(total, (PROBES, count)) ** 2, axis=0)))
 

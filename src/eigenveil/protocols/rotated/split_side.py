@@ -154,7 +154,7 @@ async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
     """A sum of columns no longer than 1, with noise on each entry that covers its rounding."""
     values = part.clip(-1, 1)
     sizes = BLUR * (np.abs(values) + 1 / math.sqrt(len(part) * len(me.setting.parties)))
-    noise = sizes * me.random.normal(part.size).reshape(part.shape)
+    noise = sizes * me.random.many_normal(part.size).reshape(part.shape)
     own = messages.words(values) + messages.words(noise)
     me.endpoint.record("secret", "directions_part", own, fraction=messages.FRACTION)
     total = await messages.add_up(me, group, "directions", own)
@@ -165,7 +165,7 @@ async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
 
 def _on_the_grid(values: Floats, random: Generator) -> Floats:
     """Rounded after triangular noise, so the error's mean and variance say nothing of the value."""
-    first, second = np.frombuffer(random.take(4 * values.size), "<u2").reshape(2, *values.shape)
+    first, second = random.array(2 * values.size, "<u2").reshape(2, *values.shape)
     values += np.subtract(first, second, dtype=np.float32) * np.float32(2.0**-16)
     return np.asarray(np.rint(values, out=values))
 
