@@ -104,6 +104,13 @@ class LowBits:
 
 
 @dataclass(frozen=True)
+class Scores:
+    """The others' entries of the first unit eigenvector over the split side, up to sign."""
+
+    values: Floats
+
+
+@dataclass(frozen=True)
 class Groups:
     """A label for each row of a feature split: the same where the others' values are the same."""
 

@@ -4,8 +4,9 @@ Against the paper's protocol they chain: `rounds` reads the vectors, `decoys` st
 ones, `scales` recovers r, and `products` removes the observers' own terms and the pads. That
 leaves exact products with the others' matrix for `covariance`, `eigenpairs` and `subspaces`.
 Against the blind protocol, `openings` and `unmasking` look for a cover that fails, and `reveals`
-for anything in the clear that is not declared. `low_bits` reads any protocol's secure sums. The
-attacks in `outputs` need no message, and so suit any protocol too.
+for anything in the clear that is not declared. `unrotating` reads the rotated protocol's messages,
+and `low_bits` any protocol's secure sums. The attacks in `outputs` need no message, and so suit
+any protocol too.
 """
 
 from collections.abc import Callable
@@ -26,14 +27,24 @@ from eigenveil.audit.attacks import (
     scales,
     subspaces,
     unmasking,
+    unrotating,
 )
-from eigenveil.audit.attacks.outputs import columns, moments, participation, records, scores
+from eigenveil.audit.attacks.outputs import (
+    columns,
+    moments,
+    participation,
+    records,
+    scores,
+    spectrum,
+)
 from eigenveil.audit.findings import DEPARTED, Attack
 from eigenveil.audit.maths.algebra import Symmetric
-from eigenveil.audit.scoring.sentences import FROM_SCORES
+from eigenveil.audit.scoring.sentences import FROM_SCORES, FROM_SPECTRUM
 from eigenveil.audit.views.view import View
 
-_PAPER, _BLIND, _NOISY = ("paper",), ("blind",), ("noisy",)
+_PAPER, _BLIND, _NOISY, _ROTATED = ("paper",), ("blind",), ("noisy",), ("rotated",)
+_MASKED = _BLIND + _ROTATED
+_EXACT = _PAPER + _MASKED
 
 Source = Callable[[View], Symmetric | None]
 
@@ -78,6 +89,7 @@ _ON_THE_RESULT = (
     ("span of the mixtures", "covariance", columns.spanned_covariance),
     ("span of the mixtures", "records", columns.spanned_columns),
     ("equal mixtures", "records", columns.groups),
+    (FROM_SPECTRUM, "covariance", spectrum.covariance),
     (FROM_SCORES, "records", scores.from_scores),
     ("Homer's test", "participation", participation.homer),
     ("whitened sums", "participation", participation.whitened_sums),
@@ -94,6 +106,9 @@ ATTACKS = (
     Attack("correlation with own block", "contributions", openings.correlation, _BLIND),
     Attack("uniformity of the deals", "contributions", openings.deals, _BLIND),
     Attack("the declared list", "contributions", reveals.undeclared, _BLIND),
+    Attack("take off the pads", "contributions", unrotating.parts, _ROTATED),
+    Attack("rotate the solver's vectors", "contributions", unrotating.scores, _ROTATED),
+    Attack("size of the hints", "contributions", unrotating.hints, _ROTATED),
     Attack("norm", "scale_factors", scales.from_norms, _PAPER),
     Attack("gcd", "scale_factors", scales.from_divisors, _PAPER),
     Attack("whole-number chain", "decoys", decoys.by_whole_numbers, _PAPER),
@@ -102,13 +117,13 @@ ATTACKS = (
     Attack("outliers", "decoys", decoys.by_outliers, _PAPER),
     Attack("least squares", "covariance", covariance.from_all_rounds, _PAPER),
     Attack("low rank", "covariance", covariance.low_rank, _PAPER),
-    Attack("unmasking", "covariance", unmasking.others_covariance, _BLIND),
+    Attack("unmasking", "covariance", unmasking.others_covariance, _MASKED),
     Attack("Rayleigh-Ritz", "spectrum", eigenpairs.ritz_values, _PAPER),
     Attack(
         "from the covariance",
         "spectrum",
         _then(_from_messages, eigenpairs.values_given),
-        _PAPER + _BLIND,
+        _EXACT,
     ),
     Attack("Rayleigh-Ritz", "further_eigenvectors", eigenpairs.ritz_vectors, _PAPER),
     Attack("deflate the sequence", "further_eigenvectors", eigenpairs.deflated_sequence, _PAPER),
@@ -116,16 +131,14 @@ ATTACKS = (
         "from the covariance",
         "further_eigenvectors",
         _then(_from_messages, eigenpairs.vectors_given),
-        _PAPER + _BLIND,
+        _EXACT,
     ),
-    Attack("span of the products", "column_space", subspaces.column_space, _PAPER + _BLIND),
-    Attack("span of the products", "null_space", subspaces.column_space, _PAPER + _BLIND),
+    Attack("span of the products", "column_space", subspaces.column_space, _EXACT),
+    Attack("span of the products", "null_space", subspaces.column_space, _EXACT),
     Attack("project on own null space", "null_space", subspaces.own_null_projection, _PAPER),
-    Attack("subspace test", "membership", subspaces.membership, _PAPER + _BLIND),
-    Attack(
-        "from the covariance", "records", _then(_few_from_messages, _records_given), _PAPER + _BLIND
-    ),
-    Attack("unmasking", "records", unmasking.others_records, _BLIND),
+    Attack("subspace test", "membership", subspaces.membership, _EXACT),
+    Attack("from the covariance", "records", _then(_few_from_messages, _records_given), _EXACT),
+    Attack("unmasking", "records", unmasking.others_records, _MASKED),
     Attack("read the noisy sums", "contributions", noisy_sums.read_parts, _NOISY),
     Attack("noisy matrix", "covariance", noisy_sums.subtract_own, _NOISY, outputs_only=True),
     Attack("difference of the statistics", DEPARTED, departure.difference),

@@ -146,5 +146,6 @@ def read_parts(view: View) -> dict[Term, Floats] | None:
                 values = np.array(layout.decode(reader(view)(event, layout))) * factor
             except MalformedError:
                 continue
-            terms[Term(event.round, (event.peer,), event.kind)] = values
+            # A check value may follow the one number.
+            terms[Term(event.round, (event.peer,), event.kind)] = values if paper else values[:1]
     return terms or None

@@ -1,7 +1,7 @@
 """Reading the pooled matrix out of the blind protocol's first openings.
 
 Trent knows the masks and a party knows the pads, so together they can. Anyone else can only if
-the protocol is broken.
+the protocol is broken. `unrotating` does the same reading for the rotated protocol.
 """
 
 import math
@@ -9,6 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from eigenveil.audit.attacks import unrotating
 from eigenveil.audit.attacks.openings import (
     first_matrix,
     is_unmasked,
@@ -28,6 +29,8 @@ from eigenveil.matrix.types import Floats
 def others_covariance(view: View) -> Symmetric | None:
     if (columns := others_block(view)) is not None:
         return Symmetric.of_factor(columns)
+    if view.setting.protocol.name == "rotated":
+        return unrotating.others_covariance(view)
     found, bound, k = first_matrix(view), first_bound(view), view.setting.shared_side
     if found is None or bound is None or len(found[1].shape) > 1 or not is_unmasked(found[1]):
         return None
@@ -39,6 +42,8 @@ def others_covariance(view: View) -> Symmetric | None:
 @per_view
 def others_block(view: View) -> Floats | None:
     """Where the split side is the smaller, the first openings are M itself, by rows."""
+    if view.setting.protocol.name == "rotated":
+        return unrotating.others_block(view)
     pieces = takewhile(lambda ring: len(ring.shape) == 2, (ring for _, ring in residues(view)))
     first, bound = next(pieces, None), first_bound(view)
     if first is None or bound is None or not is_unmasked(first):
@@ -59,4 +64,7 @@ def others_records(view: View) -> Floats | None:
     block, adjustment = others_block(view), view.outputs.adjustment
     if block is None or view.setting.data.split == "features":
         return block
-    return adjustment.undo(block.T) if adjustment else None
+    if adjustment:
+        return adjustment.undo(block.T)
+    # Trent and the authority can decrypt the pooled mean and scale, which the result repeats.
+    return block.T * view.published.scale + view.published.mean if view.published else None

@@ -9,6 +9,7 @@ from eigenveil.audit import baseline
 from eigenveil.audit.maths.algebra import DENSE_SIDE, Symmetric, outside
 from eigenveil.audit.metrics.scale import CLOSE, Scale, relative
 from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.view import NotApplicableError, View, per_view
 from eigenveil.matrix import vectors
 from eigenveil.matrix.types import Floats
@@ -81,6 +82,8 @@ def spectrum(view: View, truth: Truth) -> Scale:
         guess = np.concatenate([estimate, np.zeros(released + len(true))])[released:][: len(true)]
         return float(np.max(np.abs(guess - true) / true))
 
+    if solver.knows_spectrum(view):
+        return Scale(error, 0.0)
     return Scale(error, min(1.0, *(error(values) for values, _ in _guessed_eigenpairs(view))))
 
 

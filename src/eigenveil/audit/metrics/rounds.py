@@ -9,7 +9,7 @@ from eigenveil.audit import baseline
 from eigenveil.audit.attacks.exact_sums import own_sums
 from eigenveil.audit.attacks.openings import as_seen
 from eigenveil.audit.attacks.rounds import has_rounds
-from eigenveil.audit.findings import Anomaly, LowBits, Term
+from eigenveil.audit.findings import Anomaly, LowBits, Scores, Term
 from eigenveil.audit.maths.algebra import outside, span
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.scoring.truth import Truth
@@ -26,7 +26,9 @@ def contributions(view: View, truth: Truth) -> Scale:
     first = [number for number in sorted(rounds) if not rounds.get(number - 1, (0, False))[1]]
     early = {0, *first[:_SCORED_ROUNDS]} if rounds else None
 
-    def error(estimate: Mapping[Term, Floats] | Anomaly | LowBits) -> float:
+    def error(estimate: Mapping[Term, Floats] | Anomaly | LowBits | Scores) -> float:
+        if isinstance(estimate, Scores):
+            return _scores_error(estimate, view, truth)
         if isinstance(estimate, LowBits):
             return _low_bits_error(estimate, view, truth)
         if isinstance(estimate, Anomaly):
@@ -44,6 +46,14 @@ def contributions(view: View, truth: Truth) -> Scale:
         return Scale(error, 1.0)
     line = span(baseline.others_times_components(view)[:, :1], 0)
     return Scale(error, relative(true_terms - outside(line, true_terms), true_terms))
+
+
+def _scores_error(found: Scores, view: View, truth: Truth) -> float:
+    vectors, values = view.outputs.vectors, view.outputs.eigenvalues
+    if values is None or not len(values):
+        return 1.0
+    true = np.concatenate([block.project(vectors[:, 0]) for block in truth.blocks(view.others)])
+    return min(relative(sign * math.sqrt(values[0]) * found.values, true) for sign in (1, -1))
 
 
 def _low_bits_error(found: LowBits, view: View, truth: Truth) -> float:

@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 from eigenveil.audit.attacks.openings import has_covers
 from eigenveil.audit.findings import DEPARTED, EXPOSING, Attack, Finding, Scan
 from eigenveil.audit.scan import scan
-from eigenveil.audit.scoring import covers, sentences
+from eigenveil.audit.scoring import covers, rotations, sentences
 from eigenveil.audit.scoring.truth import Truth
 from eigenveil.audit.scoring.verdicts import score
 from eigenveil.audit.views.view import NotApplicableError, UncheckedError, View, WrongSeatError
@@ -50,11 +50,13 @@ def inquire(
             seen = _scan(view, truth)
             sightings = [sighting for sighting in seen.sightings if sighting.secret == secret]
             obstacles += map(UncheckedError, seen.skipped)
-        elif secret == "contributions" and has_covers(view):
-            try:
+        try:
+            if secret == "contributions" and has_covers(view):
                 sightings = covers.failures(view, truth)
-            except UncheckedError as error:
-                obstacles.append(error)
+            elif secret in ("contributions", "covariance") and rotations.applies(view):
+                sightings = (sightings or []) + rotations.failures(view, truth, secret)
+        except UncheckedError as error:
+            obstacles.append(error)
         if not estimates and sightings is None:
             raise obstacles[-1] if obstacles else NotApplicableError(_UNKNOWN)
         finding = score(view, truth, secret, estimates, sightings)

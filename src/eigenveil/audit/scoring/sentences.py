@@ -11,12 +11,14 @@ from eigenveil.audit.findings import (
     Groups,
     LowBits,
     ReachKind,
+    Scores,
     Sighting,
 )
 from eigenveil.audit.views.view import View
 from eigenveil.text import listed, people
 
 FROM_SCORES = "lattice on the scores"
+FROM_SPECTRUM = "completion from the spectrum"
 _ROUNDING = 1e-14
 _WHAT = {
     "contributions": "{whose} contributions",
@@ -132,6 +134,9 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
         holdings="records" if by_samples else "values",
         statistics=listed(estimate) if secret == DEPARTED and estimate else "statistics",
     )
+    if isinstance(estimate, Scores) and verdict == "leaked":
+        theirs = what.replace("contributions", "scores" if by_samples else "loadings")
+        return f"{who} turned the solver's vectors into {theirs} {closeness(secret, error)}."
     if isinstance(estimate, Sighting):
         found = f"{who} saw {estimate.what} in {estimate.place}."
         return found + f" That gives {what} {closeness(secret, error)}." * (secret == "covariance")
@@ -178,6 +183,8 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
         feat = f"recovered {what} {closeness(secret, error)}{caveat}"
     if verdict == "implied" and finding.attack == FROM_SCORES:
         return f"From Trent's scores and the result, once it is published, {who} {feat}."
+    if verdict == "implied" and finding.attack == FROM_SPECTRUM and not view.parties:
+        return f"From the eigenvalues and the result, once it is published, {who} {feat}."
     if verdict == "implied":
         return f"From the result alone, {who} {feat}."
     if finding.recovered is not None or finding.exposed:

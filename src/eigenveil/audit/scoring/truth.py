@@ -39,6 +39,16 @@ class Truth:
     def blocks(self, parties: Iterable[str]) -> list[Block]:
         return [block for party in parties for block in self.of(party).blocks]
 
+    def blocks_as_run(self) -> list[Block]:
+        """Every party's, with its dither."""
+        return self._everyone.blocks
+
+    @cached_property
+    def _everyone(self) -> View:
+        for party in self.setting.parties:
+            self.of(party)  # which raises if its transcript is missing
+        return View(self._transcripts, self._features, self._attempt)
+
     def times(self, parties: Iterable[str], vectors: Floats) -> Floats:
         """The product of these parties' Σ AᵢAᵢᵀ with some vectors."""
         return sum((self.of(party).own_times(vectors) for party in parties), np.zeros_like(vectors))

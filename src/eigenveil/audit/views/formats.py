@@ -14,6 +14,7 @@ import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from eigenveil.crypto.packing import Layout
+from eigenveil.crypto.residues import fullness
 from eigenveil.crypto.ring import ENTRY_BYTES, Ring, Shape
 from eigenveil.errors import MalformedError
 
@@ -36,6 +37,11 @@ SUM_FRACTION = 100
 BASIS_FRACTION = 54
 RESIDUAL_STEPS = 2**9 + 1
 """The most that the coarse residual of a run within its tolerance can open as."""
+
+# The rotated protocol, in every format so far. Its Q and its masks are drawn by `crypto`.
+ROTATED_FRACTION = 62
+ROTATION_FRACTION = 54
+DATA_UNIT = math.sqrt(2.0**95 * fullness(4) * fullness(7))
 
 
 def unit_of(bound: float) -> float:

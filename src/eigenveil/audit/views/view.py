@@ -55,6 +55,7 @@ class Outputs:
     adjustment: Adjustment | None
     total_variance: float | None
     bound: float | None
+    """The magnitude bound or, in a protocol that has none, the total variance."""
     vectors: Floats
     """k × c: a column for each component."""
     eigenvalues: Floats | None
@@ -192,7 +193,7 @@ class View:
             count=statistics and statistics["count"],
             adjustment=statistics and _adjustment(statistics),
             total_variance=variance,
-            bound=bound,
+            bound=variance and abs(variance) if bound is None else bound,
             vectors=vectors.reshape(-1, self.setting.shared_side).T,
             eigenvalues=None if None in eigenvalues else np.array(eigenvalues, np.float64),
         )

@@ -13,6 +13,7 @@ from eigenveil.audit import baseline
 from eigenveil.audit.attacks.outputs import records
 from eigenveil.audit.findings import SumsTest
 from eigenveil.audit.maths.algebra import Times, first_columns, outside, span
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError
 from eigenveil.matrix.types import Floats
 from eigenveil.scenario import TRENT
@@ -27,6 +28,10 @@ _LOOKUP = (
     ". But if the result is published, Trent can look up the score of anyone whose whole record he "
     'knows; protocol.arbitrator_learns = "nothing" prevents that'
 )
+_LAST_RECORD = (
+    ". But a solver who knows every record except one can test a candidate for it against the "
+    "eigenvalues"
+)
 
 
 def _has_scores(view: View) -> bool:
@@ -38,7 +43,9 @@ def homer(view: View) -> Callable[[Floats, Floats], Floats]:
         raise NotApplicableError("in a feature split every party already knows who takes part")
     if not view.parties:
         raise NotApplicableError(
-            "only a party has a mean of its own to compare with" + _LOOKUP * _has_scores(view)
+            "only a party has a mean of its own to compare with"
+            + _LOOKUP * _has_scores(view)
+            + _LAST_RECORD * solver.is_observer(view)
         )
     pull = baseline.others_pull(view)
     pieces = (piece for block in view.blocks for piece in block.columns())
