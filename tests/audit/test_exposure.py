@@ -55,6 +55,10 @@ def test_so_do_six(seed):
     assert_exact_covariance(deal(shuffled(SURVEY, seed), 2), FIVE | {"protocol.components": 6})
 
 
+def test_the_search_allows_for_the_noise_of_the_rotated_protocol():
+    assert_exact_covariance(deal(shuffled(SURVEY, 0), 2), FIVE | {"protocol.name": "rotated"})
+
+
 @pytest.mark.parametrize("seed", seeds(10))
 def test_one_component_gives_the_covariance_of_iris(seed):
     assert_exact_covariance(deal(shuffled(load("iris"), seed), 2), BLIND)

@@ -41,6 +41,8 @@ RESIDUAL_STEPS = 2**9 + 1
 # The rotated protocol, in every format so far. Its Q and its masks are drawn by `crypto`.
 ROTATED_FRACTION = 62
 ROTATION_FRACTION = 54
+ROTATED_BLUR = 2.0**-45
+"""The noise on an entry of the rotated matrix, in units of its mean eigenvalue."""
 DATA_UNIT = math.sqrt(2.0**95 * fullness(4) * fullness(7))
 
 

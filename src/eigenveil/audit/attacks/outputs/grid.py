@@ -8,6 +8,7 @@ import numpy as np
 
 from eigenveil.audit import baseline
 from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.views.formats import ROTATED_BLUR
 from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError, per_view
 from eigenveil.data.pooled import dense
 from eigenveil.matrix.blocks import Adjustment
@@ -96,7 +97,8 @@ def rounding(view: View) -> float:
     options, eigenvalues = view.setting.protocol, view.outputs.eigenvalues
     assert eigenvalues is not None
     relative = max(ROUNDING, options.tolerance / 100 * (options.name == "paper"))
-    return relative * float(eigenvalues[0])
+    blur = ROTATED_BLUR * (view.outputs.total_variance or 0.0) / view.setting.shared_side
+    return max(relative * float(eigenvalues[0]), blur * (options.name == "rotated"))
 
 
 def own_rows(view: View) -> Floats:
