@@ -20,10 +20,11 @@ _MOST_SWAPS = 2_000
 _TRIES = 2**21
 """How many pairs are tried for a swap, in all."""
 _EXHAUSTED = 1e-20
+_BOUNDS = " and rough sum of squares"
 
 
 class Deals:
-    """Each party keeps its size and its magnitude bounds, since those are declared outputs.
+    """Each party keeps its size and its magnitude bounds, where those are declared outputs.
 
     A feature split deals columns, in place of rows.
     """
@@ -47,7 +48,10 @@ class Deals:
         owners = np.repeat(scenario.parties, sizes)
         prepared = pooled.as_run(plan.dataset, scenario.data, scenario.parties)
         items = prepared if self._by_samples else prepared.T
-        order = _swapped(items, owners, others, scenario.protocol.components, random)
+        # A protocol with a solver scales by the pooled trace, and declares no bounds.
+        bounded = 0 if plan.statement.told_spectrum else scenario.protocol.components
+        order = _swapped(items, owners, others, bounded, random)
+        self.matrices = items.T, items[order].T
         self.moved = int(np.sum(order != np.arange(len(order))))
         if not self.moved:
             raise InputError(
@@ -63,7 +67,7 @@ class Deals:
         return (
             f"The worlds differ only in who holds {self.moved:,} of the {self._noun}. So this game "
             "cannot see a leak of the pooled data, which the game without --redeal looks for, or "
-            "of each party's size and rough sum of squares."
+            f"of each party's size{'' if self._plan.statement.told_spectrum else _BOUNDS}."
             + " Trent was not given his eigenvector, which shows the deal by design."
             * self._withheld,
         )
@@ -113,7 +117,7 @@ def _squared_norms(items: Floats, components: int) -> Floats:
     """Of each item, before each component is found. Past the rank there is only rounding."""
     left, singular, _ = np.linalg.svd(items, full_matrices=False)
     norms = np.cumsum(((left * singular) ** 2)[:, ::-1], axis=1)[:, ::-1][:, :components]
-    return np.asarray(norms[:, norms.sum(axis=0) > _EXHAUSTED * norms[:, 0].sum()])
+    return np.asarray(norms[:, norms.sum(axis=0) > _EXHAUSTED * norms[:, :1].sum()])
 
 
 def _same_bounds(before: Floats, after: Floats) -> np.ndarray:

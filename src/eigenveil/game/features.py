@@ -36,7 +36,9 @@ _OVER_EVENTS = ("average", "least", "greatest")
 class Feature:
     """The name of an array. It is equal in all runs, though rounds and shapes may not be."""
 
-    aspect: Literal["values", "summary", "overall", "drift", "traffic", "bits", "zeros", "attack"]
+    aspect: Literal[
+        "values", "summary", "overall", "drift", "traffic", "bits", "zeros", "attack", "derived"
+    ]
     stream: Stream | None
     path: str = ""
     number: int = 0
@@ -58,6 +60,8 @@ class Feature:
             position = f"the {_OVER_EVENTS[index // len(_SUMMARIES)]} {summary} from here on"
         elif self.aspect == "drift":
             position = f"the drift of {self.path} from here on"
+        elif self.aspect == "derived":
+            position = f"entry {index} of {self.path}"
         elif self.aspect == "zeros":
             position = f"the zeros at the end of the others' part of entry {index}"
         elif self.aspect == "bits":
@@ -97,9 +101,9 @@ def describe(
             with suppress(NotApplicableError):
                 estimate = attack.run(view)
                 if isinstance(estimate, np.ndarray):
-                    yield name, _flat(estimate[:_CORNER, :_CORNER])
+                    yield name, flat(estimate[:_CORNER, :_CORNER])
                 elif estimate:
-                    yield name, _flat(estimate.corner(_CORNER))
+                    yield name, flat(estimate.corner(_CORNER))
 
 
 def _exact_sums(view: View) -> Iterator[tuple[Feature, Floats]]:
@@ -142,7 +146,7 @@ class _History:
         for path, array in arrays(event):
             if not array.size:
                 continue
-            values = _flat(array)
+            values = flat(array)
             shape = array.shape or (1,)
             yield Feature("values", self._stream, path, self._events, start, shape), values
             name = Feature("summary", self._stream, path, self._events, start)
@@ -168,7 +172,7 @@ class _History:
         return self._needed is None or feature in self._needed
 
 
-def _flat(array: np.ndarray) -> Floats:
+def flat(array: np.ndarray) -> Floats:
     """A ring's words count as signed, so that small numbers of either sign stay small."""
     if array.dtype.kind != "f":
         return (array.view(np.int64) if array.dtype == np.uint64 else array).ravel().astype(float)

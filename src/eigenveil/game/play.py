@@ -1,6 +1,6 @@
 """Fitting a distinguisher on some runs, and scoring it on others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import msgspec
 import numpy as np
@@ -14,11 +14,13 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.display import Bullets, notebook_html
 from eigenveil.errors import InputError
 from eigenveil.folder.run import Run, coalition
+from eigenveil.game import squares
 from eigenveil.game.bounds import highest_rate
 from eigenveil.game.deals import Deals
 from eigenveil.game.distinguisher import Distinguisher, Voter
 from eigenveil.game.features import Feature, describe
 from eigenveil.game.outputs import Outputs
+from eigenveil.game.turns import Turns
 from eigenveil.game.worlds import Worlds
 from eigenveil.matrix.types import Floats
 from eigenveil.running.ending import raise_for_status
@@ -125,22 +127,33 @@ async def play(
     """Each scored trial tosses a coin for its world."""
     runs = Trials(plan, observer, trials, on_trial)
     scenario, observers, random = plan.scenario, runs.observers, runs.random
-    pair = Deals if redeal else Worlds
+    solved = bool(plan.statement.told_spectrum)
+    pair = Deals if redeal else Turns if solved else Worlds
     worlds, outputs = pair(plan, observers, np.random.default_rng(random.below(2**128))), Outputs()
+    axes = [np.linalg.eigh(squares.gram(matrix))[1] for matrix in worlds.matrices if solved]
 
     async def view(world: int) -> View:
         outputs.learn(await runs.view(worlds.plan, world), world)
         return runs.last_view
 
+    def features(
+        view: View, needed: Collection[Feature] | None = None
+    ) -> Iterator[tuple[Feature, Floats]]:
+        yield from describe(view, needed)
+        if solved and (needed is None or any(each.aspect == "derived" for each in needed)):
+            yield from squares.describe(view, len(axes[0]))
+
     distinguisher: Distinguisher[Feature] = Distinguisher()
     for number in range(fitting_trials(trials)):
-        distinguisher.learn(describe(await view(number % 2)), number % 2)
+        distinguisher.learn(features(await view(number % 2)), number % 2)
     voters = distinguisher.voters
     needed = {voter.name for voter in voters}
-    wins, wins_alone = 0, np.zeros(len(voters))
+    wins, alike, wins_alone = 0, 0, np.zeros(len(voters))
     for world in [random.below(2) for _ in range(trials)]:
-        votes = distinguisher.votes(describe(await view(world), needed))
-        wins += int(votes.sum() > 0) == world
+        votes = distinguisher.votes(features(await view(world), needed))
+        likeness = squares.likeness(runs.last_view, axes) if solved else 0.0
+        wins += int(distinguisher.trust * votes.sum() + likeness > 0) == world
+        alike += likeness != 0 and (likeness > 0) == world
         wins_alone += (votes > 0) == world
 
     low, high = interval(wins, trials)
@@ -157,7 +170,9 @@ async def play(
         )
     elif low > 0.5:
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (
-            f"The world was given away by {place}." if place else _without_a_place(voters)
+            f"The world was given away by {place}."
+            if place
+            else _without_a_place(voters, interval(alike, trials)[0] > 0.5)
         )
     meaning += memory_note(distinguisher)
     return GameResult(
@@ -209,7 +224,9 @@ def giveaway(voters: Sequence[Voter[Feature]], wins: Floats, trials: int) -> Pla
     return min(found, key=lambda each: each[0])[1] if found else None
 
 
-def _without_a_place(voters: Sequence[Voter[Feature]]) -> str:
+def _without_a_place(voters: Sequence[Voter[Feature]], alike: bool) -> str:
+    if alike:
+        return "No single value stood out, but the solver's eigenvectors lean to the true ones."
     if voters and voters[0].name.aspect == "attack":
         return (
             "No single event stood out. The strongest clue was the covariance that the audit's "

@@ -42,6 +42,11 @@ def others_of(plan: Plan, observers: Sequence[str]) -> list[str]:
 
 
 class Worlds:
+    NO_SECOND_WORLD = (
+        "no second world was found: the declared outputs leave the others' data too little "
+        "freedom. Use data with more dimensions, or fewer components"
+    )
+
     def __init__(self, plan: Plan, observers: Sequence[str], random: np.random.Generator) -> None:
         scenario, data = plan.scenario, plan.scenario.data
         if (noisy := plan.protocol.differentially_private) or scenario.privacy.dither:
@@ -59,34 +64,43 @@ class Worlds:
         self._theirs = np.repeat([name in others for name in scenario.parties], widths)
         table = pooled.as_run(plan.dataset, data, scenario.parties)
         first = table.T if self._by_samples else table
-        self.matrices = first, self._mixed(self._reflected(first))
+        self.matrices = first, self._second(first, observers)
+
+    def _second(self, first: Floats, observers: Sequence[str]) -> Floats:
+        return self._mixed(self._reflected(first))
+
+    def _shared(self) -> str:
+        scores = "each record's scores" if self._by_samples else "each column's loadings"
+        return (
+            f"the result, {scores}, each party's size and sum of squares, and the eigenvalues of "
+            "the others' own covariance"
+        )
 
     @property
     def blind_spots(self) -> tuple[str, ...]:
         """What no game between these two worlds can see, in sentences."""
         first, second = (matrix[:, self._theirs] for matrix in self.matrices)
         same = int(np.sum(np.abs(first - second) <= _SAME * np.sqrt(np.mean(first**2))))
-        scores = "each record's scores" if self._by_samples else "each column's loadings"
         return (
             "The game cannot see what the result itself gives away. Exact results on data recorded "
             "to a fixed step, such as whole numbers, can reveal the others' covariance and even "
             "their records. The game hides that leak, because its second world and the noise of "
             f"{JITTER:.0e} that it adds in every trial take the data off its steps. "
             "`eigenveil audit` attacks it.".replace("e-0", "e-"),
-            "Nor can it see a leak of what both worlds share: the result, "
-            f"{scores}, each party's size and sum of squares, and the eigenvalues of the "
-            "others' own covariance."
-            + f" They also share {same:,} of the others' {first.size:,} values."
-            * (same > 0),
+            f"Nor can it see a leak of what both worlds share: {self._shared()}."
+            + f" They also share {same:,} of the others' {first.size:,} values." * (same > 0),
         )
 
-    def plan(self, world: int, seed: int | None) -> Plan:
-        """One trial's run. Its data is already scaled, and it has no faults."""
+    def _trial(self, world: int) -> Floats:
         matrix = self.matrices[world].copy()
         theirs = matrix[:, self._theirs]
         size = JITTER * np.sqrt(np.mean(theirs**2))
         matrix[:, self._theirs] += size * self._random.normal(size=theirs.shape)
-        scenario = self._plan.scenario
+        return matrix
+
+    def plan(self, world: int, seed: int | None) -> Plan:
+        """One trial's run. Its data is already scaled, and it has no faults."""
+        matrix, scenario = self._trial(world), self._plan.scenario
         blocks = zip(scenario.parties, np.hsplit(matrix, self._cuts), strict=True)
         holdings = {name: Holding(block.T if self._by_samples else block) for name, block in blocks}
         data = DataOptions(split=scenario.data.split, center=scenario.data.center)
@@ -139,8 +153,5 @@ class Worlds:
             if change > most and below <= (singular[count - 1] + singular[count]) / 2:
                 best, most = other, change
         if best is None:
-            raise InputError(
-                "no second world was found: the declared outputs leave the others' data too little "
-                "freedom. Use data with more dimensions, or fewer components"
-            )
+            raise InputError(self.NO_SECOND_WORLD)
         return best

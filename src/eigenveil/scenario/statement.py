@@ -8,7 +8,7 @@ import msgspec
 class Statement(msgspec.Struct, frozen=True, kw_only=True):
     """Who learns what in one run, and whom the protocol trusts.
 
-    The first two fields are noun phrases, such as "the eigenvalues". The rest are whole sentences.
+    The first two fields are noun phrases, such as "the eigenvalues". The next four hold sentences.
     """
 
     party_learns: tuple[str, ...]
@@ -24,6 +24,8 @@ class Statement(msgspec.Struct, frozen=True, kw_only=True):
     """Where these settings make the protection weak."""
     approximate: bool = False
     """Whether the result can be further from the true one than the tolerance, by design."""
+    told_spectrum: tuple[str, ...] = ()
+    """The names of the actors whose declared outputs include every eigenvalue."""
 
     def who_learns_what(self) -> Iterator[str]:
         for who, outputs in (("Each party", self.party_learns), ("Trent", self.trent_learns)):

@@ -68,6 +68,7 @@ class RotatedProtocol(Protocol):
                 "every eigenvalue (the variance along each component)",
                 *exact.trent_learns,
             ),
+            told_spectrum=(TRENT, *(scenario.parties if scenario.protocol.scree else ())),
         )
 
     def keys_used(self) -> Collection[str]:
