@@ -135,7 +135,8 @@ def test_a_short_game_against_blocks_is_won(monkeypatch):
 def test_a_party_with_the_whole_vectors_sees_the_others_scores(monkeypatch):
     broken_rotated.whole_vectors(monkeypatch)
     run = eigenveil.run_blocking(deal(table("split"), 3), ROTATED | {"transcript": "full"})
-    found = {name.path: each for name, each in squares.describe(open_view(run, ["p1"]), 12)}
+    described = squares.describe(open_view(run, ["p1"]), 12)
+    found = {name.path: each for name, each in described if name.start.kind == "vectors"}
     scores = np.linalg.svd(table("split") - table("split").mean(axis=0))[0][:, :2]
     np.testing.assert_allclose(found["the unrotated sizes of values"], np.abs(scores).ravel())
 

@@ -76,18 +76,9 @@ class Distinguisher(Generic[Name]):
         Those few may be noise, which costs nothing: only fresh runs are scored.
         """
         ranked = sorted(self._candidates(), key=lambda voter: (-voter.evidence, -voter.gap))
-        passed = [voter for voter in ranked[:_VOTERS] if voter.evidence > self._bar]
+        bar = math.log(2 * max(self.positions, 1) / _LEVEL)
+        passed = [voter for voter in ranked[:_VOTERS] if voter.evidence > bar]
         return passed or ranked[:_HUNCHES]
-
-    @property
-    def trust(self) -> float:
-        """The votes' weight beside a clue that was not fitted: 1, unless they may be noise."""
-        best = max((voter.evidence for voter in self.voters), default=0)
-        return math.exp(min(best - self._bar, 0))
-
-    @property
-    def _bar(self) -> float:
-        return math.log(2 * max(self.positions, 1) / _LEVEL)
 
     def votes(self, example: Example[Name]) -> Floats:
         """Each voter's say: positive for world 1, and 0 if the example lacks its position."""

@@ -148,11 +148,13 @@ async def play(
         distinguisher.learn(features(await view(number % 2)), number % 2)
     voters = distinguisher.voters
     needed = {voter.name for voter in voters}
-    wins, alike, wins_alone = 0, 0, np.zeros(len(voters))
+    wins, fitted, alike, wins_alone = 0, 0, 0, np.zeros(len(voters))
     for world in [random.below(2) for _ in range(trials)]:
         votes = distinguisher.votes(features(await view(world), needed))
         likeness = squares.likeness(runs.last_view, axes) if solved else 0.0
-        wins += int(distinguisher.trust * votes.sum() + likeness > 0) == world
+        # Follow the clue that did better in earlier trials, which says nothing of this one's coin.
+        wins += int((likeness if likeness and alike > fitted else votes.sum()) > 0) == world
+        fitted += int(votes.sum() > 0) == world
         alike += likeness != 0 and (likeness > 0) == world
         wins_alone += (votes > 0) == world
 
@@ -172,7 +174,7 @@ async def play(
         meaning = "That is better than chance: the view tells more than the declared outputs. " + (
             f"The world was given away by {place}."
             if place
-            else _without_a_place(voters, interval(alike, trials)[0] > 0.5)
+            else _without_a_place(voters, alike > fitted)
         )
     meaning += memory_note(distinguisher)
     return GameResult(

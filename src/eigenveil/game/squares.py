@@ -50,7 +50,7 @@ def _derived(array: np.ndarray, side: int, q: Rotation | None) -> Iterator[tuple
 
 
 def likeness(view: View, axes: Sequence[Floats]) -> float:
-    """A vote, below 1/2 in size, for the world with `axes` nearer to the solver's eigenvectors.
+    """Positive if the solver's eigenvectors are nearer to the second world's, 0 if none is seen.
 
     A rotation that is not quite uniform leaves a trace in each, too faint to fit on any one value.
     """
@@ -60,7 +60,7 @@ def likeness(view: View, axes: Sequence[Floats]) -> float:
         if square is not None:
             seen = np.linalg.eigh(square)[1]
             first, second = (np.sum(np.sum(seen * each, axis=0) ** 2) for each in axes)
-            return float(np.tanh(side * (second - first) / 8) / 2)
+            return float(second - first)
     return 0.0
 
 
