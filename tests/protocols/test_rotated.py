@@ -119,6 +119,14 @@ def test_explain_stops_at_its_share_or_at_components(split, share, count):
     assert not any("rank" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("split", SPLITS)
+def test_rounding_is_not_blamed_on_trent(split):
+    parts = map(sparse.csr_array, deal(with_spectrum([1, 1e-21, 5e-22], 30), 2, split))
+    settings = {"protocol": {"name": "rotated", "components": 2, "tolerance": 1e-12}, "seed": 1}
+    run = eigenveil.run_blocking(list(parts), settings | {"data.split": split}, check=False)
+    assert "spread too far" in run.result.reason
+
+
 def test_trent_gets_scores_only_if_asked():
     table = load("wine")
     assert rotated(table, 1).result.eigenvector is None

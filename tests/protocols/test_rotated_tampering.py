@@ -98,6 +98,56 @@ def test_a_false_answer_that_all_parties_are_given_is_refused(monkeypatch, chang
     assert "refused trent's 'answer'" in run.result.reason
 
 
+@pytest.mark.parametrize("value", [5e-324, 1e-12, None])
+def test_a_zero_vector_does_not_become_a_column_of_the_data(monkeypatch, value):
+    """Taking that column out for a second pass would show Trent its variance."""
+
+    def zero(answer, vectors):
+        first = value or answer.values[0]
+        return replace(answer, values=(first,), more=True), 0 * vectors[:, :1]
+
+    cheating(monkeypatch, zero)
+    settings = {"protocol": {"name": "rotated", "components": 2, "tolerance": 0.1}}
+    run = eigenveil.run_blocking(deal(TALL * [100, 1, 1, 1, 1, 1], 3), settings, check=False)
+    assert "refused trent's 'answer'" in run.result.reason
+    assert len(values(run, "trent", "decrypted", "rotated")) == 1
+
+
+def test_a_null_vector_is_refused_even_where_it_is_a_constant_column(monkeypatch):
+    honest = solver._largest
+
+    def tilted(matrix, count):
+        eigenvalues, vectors = honest(matrix, len(matrix))
+        return eigenvalues, (vectors + vectors[:, -1:]) / 2**0.5
+
+    monkeypatch.setattr(solver, "_largest", tilted)
+    settings = {"protocol.name": "rotated", "data.standardize": True}
+    run = eigenveil.run_blocking(deal(TALL * [0, 1, 1, 1, 1, 1], 3), settings, check=False)
+    assert "not an eigenpair" in run.result.reason
+
+
+def test_an_error_within_the_tolerance_cannot_spoil_a_later_pass_unnoticed(monkeypatch):
+    cheating(monkeypatch, lambda answer, vectors: (answer, vectors + 1e-7 * answer.more))
+    settings = {"protocol": {"name": "rotated", "components": 2, "tolerance": 1e-6}}
+    table = with_spectrum([1, 2e-10, 1e-10], 15)
+    result = eigenveil.run_blocking(deal(table, 3), settings, check=False).result
+    assert result.status == "not_converged"
+    assert "component 2" in result.reason
+
+
+def test_components_past_the_share_to_explain_are_refused(monkeypatch):
+    honest = Solver.solve
+
+    def all_of_them(self, *arguments):
+        self.options = replace(self.options, explain=None)
+        return honest(self, *arguments)
+
+    monkeypatch.setattr(Solver, "solve", all_of_them)
+    settings = {"protocol": {"name": "rotated", "components": 5, "explain": 0.6}}
+    run = eigenveil.run_blocking(deal(TALL, 3), settings, check=False)
+    assert "as many components" in run.result.reason
+
+
 def test_true_eigenpairs_that_are_not_the_largest_pass(monkeypatch):
     """The limit that the threat model states."""
     honest = solver._largest

@@ -33,13 +33,6 @@ def tidy(vector: Floats, earlier: Sequence[Component]) -> Floats:
     return vectors.sign(vector) * vector
 
 
-def tidy_all(directions: Floats, earlier: Sequence[Component]) -> Floats:
-    """The same for each column in turn. They come out orthonormal, whatever they were."""
-    basis = np.linalg.qr(np.column_stack([*(each.vector for each in earlier), directions]))[0]
-    own = basis[:, len(earlier) :]
-    return np.asarray(own * [vectors.sign(column) for column in own.T])
-
-
 def unit_slice(projection: Floats, eigenvalue: float) -> Floats:
     """A party's slice of the unit vector on the split side."""
     return projection / math.sqrt(eigenvalue) if eigenvalue > 0 else np.zeros_like(projection)

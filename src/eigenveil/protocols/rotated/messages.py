@@ -18,6 +18,8 @@ from eigenveil.scenario import TRENT
 
 FRACTION = 62
 """Of the rotated matrix, whose trace is at most 1."""
+FLOOR = 2.0**-43
+"""An eigenvalue below this part of the trace cannot be told from the noise."""
 _PIECE = 2**22
 
 
@@ -31,7 +33,7 @@ class Answer(Message, frozen=True):
     """The solver's, but for the vectors. The values are in the units of the `Scale`."""
 
     values: Annotated[
-        tuple[Annotated[float, msgspec.Meta(gt=0, le=2)], ...], msgspec.Meta(min_length=1)
+        tuple[Annotated[float, msgspec.Meta(ge=FLOOR, le=2)], ...], msgspec.Meta(min_length=1)
     ]
     rest: tuple[Annotated[float, msgspec.Meta(ge=0, le=2)], ...]
     """The other eigenvalues, under `scree`."""

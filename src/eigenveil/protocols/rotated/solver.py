@@ -7,15 +7,18 @@ import numpy as np
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.types import Floats
-from eigenveil.protocols.rotated.messages import Answer
+from eigenveil.protocols.rotated.messages import FLOOR, Answer
 from eigenveil.scenario import ProtocolOptions
 
-FLOOR = 2.0**-43
-"""An eigenvalue below this part of the trace cannot be told from the noise."""
 _ERROR = 2.0**-48
 """About how far the noise moves the matrix times a unit vector, beside the trace."""
 _TIED = 1e-8
 _SMALL_SIDE = 256
+
+
+def precision(options: ProtocolOptions) -> float:
+    """What the passes aim at. A looser tolerance would save no work, and leave room to cheat."""
+    return min(options.tolerance, 1e-10)
 
 
 @dataclass
@@ -29,7 +32,7 @@ class Solver:
         """For one pass. The vectors are columns."""
         matrix, options = np.zeros((side, side)), self.options
         matrix[Triangle(side).is_upper] = triangle
-        trace, wanted = float(matrix.trace()), min(options.components - self.found, side)
+        trace, wanted = float(matrix.trace()), min(options.components, side) - self.found
         every = options.scree or options.explain is not None
         values, vectors = _largest(matrix, side if every else min(wanted + 1, side))
         tails = trace - np.cumsum(values)
@@ -40,15 +43,15 @@ class Solver:
         # A component that the noise would spoil waits for a pass without the larger ones, if that
         # gains enough. So nothing is handed back past the rank.
         margins = np.maximum(tails[:-1] / 2, 1 / 32)
-        weak = (values[1:] * options.tolerance * margins < _ERROR) & (tails[:-1] < trace / 2)
+        weak = (values[1:] * precision(options) * margins < _ERROR) & (tails[:-1] < trace / 2)
         count = 1 + int(np.argmax(np.append(weak, True) | reached))
         count = min(count, wanted)
 
+        rest = values[count : side - self.found] if options.scree else values[:0]
         self.found += count
         self.explained += scale * float(values[:count].sum())
-        rest = values[count:] if options.scree else values[:0]
         answer = Answer(
-            tuple(np.clip(values[:count], FLOOR**2, 2).tolist()),
+            tuple(np.clip(values[:count], FLOOR, 2).tolist()),
             tuple(np.where(rest > FLOOR, np.minimum(rest, 2), 0.0).tolist()),
             tied=bool((values[count : count + 1] >= (1 - _TIED) * values[count - 1]).any()),
             more=self.found < options.components and not reached[count - 1],
