@@ -43,7 +43,7 @@ def several_passes(route, seed=0):
     values = with_spectrum(np.append([1e16, 1e8], np.linspace(1, 0.1, 22)), 90, seed)
     split = "samples" if route == "shared" else "features"
     run = rotated_run(
-        values, split, {"protocol.components": 3, "seed": seed, "protocol.tolerance": 1e-7}
+        values, split, {"protocol.components": 3, "seed": seed, "protocol.tolerance": 1e-5}
     )
     assert len(list(run.transcript("trent").select("decrypted", "rotated"))) > 1
     return run
