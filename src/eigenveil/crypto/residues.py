@@ -67,14 +67,15 @@ def inner(left: Residues, right: Residues) -> Residues:
         raise OverflowError("the sums of so many products would not be exact")
     products = np.empty((count, rows, columns), np.int32)
     step = max(1, _STRIP_ENTRIES // max(columns, 1))
-    for index, modulus in enumerate(MODULI[:count]):
-        a, b = left[index], right[index]
-        for strip in (slice(first, first + step) for first in range(0, rows, step)):
-            total = np.zeros(products[index, strip].shape, np.int64)
+    for strip in (slice(first, first + step) for first in range(0, rows, step)):
+        term = np.empty(products[0, strip].shape)
+        total = np.empty(term.shape, np.int64)
+        for a, b, out, modulus in zip(left, right, products, MODULI, strict=False):
+            total[...] = 0
             for some in (slice(n, n + _EXACT_TERMS) for n in range(0, terms, _EXACT_TERMS)):
-                term = a[some, strip].astype(np.float64).T @ b[some].astype(np.float64)
+                np.matmul(a[some, strip].astype(np.float64).T, b[some].astype(np.float64), out=term)
                 np.add(total, term, out=total, dtype=np.int64, casting="unsafe")
-            _reduce(total, modulus, products[index, strip])
+            _reduce(total, modulus, out[strip])
     return products
 
 

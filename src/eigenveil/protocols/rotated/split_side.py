@@ -18,6 +18,7 @@ from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eigenveil.crypto import residues
 from eigenveil.crypto.generator import Generator
@@ -46,6 +47,7 @@ _Q_FRACTION = 54
 _W_FRACTION = 62
 _U_FRACTION = _Q_FRACTION + _W_FRACTION + 64 - residues.BITS * _RETURNING
 _OFFSET = 2**62
+_STRIP = 384
 
 
 def _heights(rows: int, width: int) -> list[int]:
@@ -66,18 +68,16 @@ class SplitSide(Route):
         pads = pad(group, "terms", self.side, self.side)
         others = np.delete(pads[own], own, axis=1)
         await endpoint.send(TRENT, "terms", Array.of(others + as_words(between)))
-        q = await self._agreed_rotation(group)
-        shape = (_ROTATING, 2, len(inside), own.start)
-        hints = (await endpoint.receive(TRENT, "hints", Packed, shaped(shape))).array
+        opened = pads[own] + pads[:, own].T
+        del between, pads, others
+        self._q, self._scale = await self._agreed_rotation(group), scale
+        check = shaped((_ROTATING, 2, len(inside), own.start))
+        hints = (await endpoint.receive(TRENT, "hints", Packed, check)).array
         endpoint.next_round()
-
-        def rotated() -> Words:
-            rows = self._rows(inside, hints, pads[own] + pads[:, own].T)
-            half = as_words(inner(q[:, own], inner(rows.swapaxes(1, 2), q)))
-            return np.asarray((half + half.T)[Triangle(self.side).is_upper])
-
-        await messages.send_rotated(self._me, group, self.side, await endpoint.compute(rotated))
-        self._q, self._scale = q[:_RETURNING], scale
+        rows = self._rows(inside, hints, opened)
+        del inside, hints, opened
+        triangle = await endpoint.compute(partial(self._rotated, rows))
+        await messages.send_rotated(self._me, group, self.side, triangle)
 
     async def _products(
         self, block: Block, scale: float, group: Generator
@@ -103,7 +103,7 @@ class SplitSide(Route):
             await self._me.endpoint.send(TRENT, "masked", message)
         return inside, between
 
-    async def _agreed_rotation(self, group: Generator) -> Residues:
+    async def _agreed_rotation(self, group: Generator) -> NDArray[np.int64]:
         """Q multiplies shares, so it must be the same to the bit. The first party sends its own."""
         endpoint, shape = self._me.endpoint, (self.side, self.side)
         rotation = shared_side.rotation(self._me, self.side, group)
@@ -115,20 +115,28 @@ class SplitSide(Route):
             whole = np.rint(q * 2.0**_Q_FRACTION).astype(np.int64)
             padded = whole.view(np.uint64) + pad(group, "rotation", *shape)
             await endpoint.send(TRENT, "rotation", Array.of(padded))
-        return residues.of(whole, _ROTATING)
+        return np.asarray(whole)
 
     def _rows(self, inside: Floats, hints: Residues, opened: Words) -> Residues:
         """Step 2. Of two parties, the later is sent its hints, and the earlier draws them."""
-        own = self._own
-        drawn = uniform(_ROTATING, (2, len(inside), self.side - own.stop), self._dealt)
-        nothing = np.zeros((_ROTATING, 2, *inside.shape), np.int32)
-        shifted, top = np.concatenate([hints, nothing, drawn], axis=-1).swapaxes(0, 1)
-        lifted = opened + np.uint64(_OFFSET)
+        own, lifted = self._own, opened + np.uint64(_OFFSET)
         known = (lifted >> _DROPPED).view(np.int64) - (_OFFSET >> _DROPPED)
         known[:, : own.start] = 0
         unit = 2.0 ** (64 - residues.BITS * _CROSS - _DROPPED) / residues.fullness(_CROSS)
         known[:, own] = np.rint(inside * (unit / 2))
-        return reduced(top * (lifted < 2**63) - shifted + residues.of(known, _ROTATING))
+        rows = residues.of(known, _ROTATING)
+        drawn = uniform(_ROTATING, (2, len(inside), self.side - own.stop), self._dealt)
+        for span, shares in ((slice(own.start), hints), (slice(own.stop, None), drawn)):
+            shifted, top = shares.swapaxes(0, 1)
+            rows[..., span] += top * (lifted[:, span] < 2**63) - shifted
+        return reduced(rows)
+
+    def _rotated(self, rows: Residues) -> Words:
+        """Step 3."""
+        own_rows = residues.of(self._q[self._own], _ROTATING)
+        strips = _residue_strips(self._q, _ROTATING)
+        half = np.hstack([as_words(inner(own_rows, inner(rows.swapaxes(1, 2), q))) for q in strips])
+        return np.asarray((half + half.T)[Triangle(self.side).is_upper])
 
     async def directions(self, block: Block, count: int, group: Generator) -> Floats:
         me, endpoint, own, shape = self._me, self._me.endpoint, self._own, (self.side, count)
@@ -138,7 +146,9 @@ class SplitSide(Route):
             check = shaped((_RETURNING, *shape))
             share = (await endpoint.receive(TRENT, "vectors", Packed, check)).array
         endpoint.next_round()
-        part = as_words(await endpoint.compute(partial(inner, self._q.swapaxes(1, 2), share)))
+        part = np.vstack(
+            [as_words(inner(q, share)) for q in _residue_strips(self._q.T, _RETURNING)]
+        )
         del self._q
         # The product is exact, so without noise its low bits would be equations in all of W.
         size = math.ldexp(BLUR, _U_FRACTION - messages.FRACTION)
@@ -161,6 +171,12 @@ async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
     me.endpoint.record("decrypted", "directions", total, fraction=messages.FRACTION)
     me.sums.bind(total.tobytes())
     return np.asarray(total.view(np.int64) * 2.0**-messages.FRACTION)
+
+
+def _residue_strips(matrix: NDArray[np.int64], count: int) -> Iterator[Residues]:
+    """A few columns at a time, which bounds the memory."""
+    for start in range(0, matrix.shape[1], _STRIP):
+        yield residues.of(np.ascontiguousarray(matrix[:, start : start + _STRIP]), count)
 
 
 def _on_the_grid(values: Floats, random: Generator) -> Floats:
