@@ -1,6 +1,5 @@
 """`eigenveil transform`."""
 
-import csv
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -31,10 +30,9 @@ def transform(
     ] = False,
 ) -> None:
     """Print new rows' scores as CSV, with their ids and labels."""
-    from eigenveil.folder.files import csv_cells
     from eigenveil.folder.model import score_file
     from eigenveil.folder.run import Run
-    from eigenveil.folder.scores import score_rows
+    from eigenveil.folder.scores import score_lines
 
     run = Run(folder)
     scores = score_file(run, file, party, settings_from(assignments), warn, eigenvec=eigenvec)
@@ -42,5 +40,4 @@ def transform(
         warn(f"The run did not converge, so these scores may be off: {run.result.reason}")
     if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")  # as in scores/, whatever the locale
-    rows = while_read(score_rows(scores))
-    csv.writer(sys.stdout, lineterminator="\n").writerows(map(csv_cells, rows))
+    sys.stdout.writelines(while_read(score_lines(scores, "\n")))

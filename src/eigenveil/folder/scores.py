@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from eigenveil.data.dataset import Holding, Person
 from eigenveil.data.options import DataOptions, ReadOptions
 from eigenveil.errors import InputError
+from eigenveil.folder.files import csv_cells, to_json
 from eigenveil.folder.run import Run, scores_path
 from eigenveil.matrix.types import Floats
 from eigenveil.text import csv_text
@@ -51,13 +53,19 @@ def component_names(count: int) -> list[str]:
     return [f"pc{number}" for number in range(1, count + 1)]
 
 
-def score_rows(scores: Scores) -> Iterator[list[object]]:
-    yield [*(heading for heading, _ in scores.text), *component_names(len(scores.columns))]
+def score_lines(scores: Scores, ending: str = "\r\n") -> Iterator[str]:
+    """As CSV. The numbers go through the JSON encoder, which writes every digit much faster."""
+    quoted = csv.writer(SimpleNamespace(write=lambda line: line.removesuffix("\r\n"))).writerow
+    names = [*(heading for heading, _ in scores.text), *component_names(len(scores.columns))]
+    yield quoted(csv_cells(names)) + ending
     for start in range(0, len(scores.columns[0]), _ROWS_AT_ONCE):
         span = slice(start, start + _ROWS_AT_ONCE)
-        rows = np.column_stack([column[span] for column in scores.columns]).tolist()
-        text = [cells[span] for _, cells in scores.text]
-        yield from ([*cells, *row] for *cells, row in zip(*text, rows, strict=True))
+        numbers = to_json(np.column_stack([column[span] for column in scores.columns]))
+        lines = numbers.decode().replace("null", "nan")[2:-2].split("],[")
+        if scores.text:
+            rows = zip(*(cells[span] for _, cells in scores.text), lines, strict=True)
+            lines = [quoted([*csv_cells(cells), ""]) + line for *cells, line in rows]
+        yield ending.join(lines) + ending
 
 
 def read_scores(run: Run, party: str) -> Iterator[ScoredRow]:

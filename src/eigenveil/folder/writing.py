@@ -7,9 +7,9 @@ from pathlib import Path
 
 from eigenveil.errors import InputError
 from eigenveil.folder import plink, run
-from eigenveil.folder.files import write_bytes, write_csv, write_record
+from eigenveil.folder.files import whole_file, write_bytes, write_csv, write_record
 from eigenveil.folder.records import Manifest, Result
-from eigenveil.folder.scores import Scores, component_names, score_rows
+from eigenveil.folder.scores import Scores, component_names, score_lines
 from eigenveil.text import byte_size, from_system
 
 # The result goes first, so that a half-cleared folder never looks complete.
@@ -108,6 +108,7 @@ def finish(folder: Path, result: Result, scores: Mapping[str, Scores]) -> None:
         table = [["component", *result.features], *([name, *row] for name, row in rows)]
         write_csv(folder / run.COMPONENTS, table)
     for party, own in scores.items():
-        write_csv(run.scores_path(folder, party), score_rows(own))
+        with whole_file(run.scores_path(folder, party)) as file:
+            file.writelines(lines.encode() for lines in score_lines(own))
     plink.write(folder, result, scores)
     write_record(folder / run.RESULT, result)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.matrix.selection import column_pieces, dense_blocks
+from eigenveil.matrix.selection import cache_strips, column_pieces, dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 
@@ -251,10 +251,12 @@ class Adjustment:
     fill: Floats
 
     def apply(self, rows: Floats) -> Floats:
-        adjusted = np.subtract(rows, self.mean, order="C")
-        adjusted -= self.remainder
-        np.copyto(adjusted, self.fill - self.mean, where=np.isnan(adjusted))
-        adjusted *= self.weight
+        adjusted, gap = np.empty(rows.shape), self.fill - self.mean
+        for strip, out in zip(cache_strips(rows), cache_strips(adjusted), strict=True):
+            np.subtract(strip, self.mean, out=out)
+            out -= self.remainder
+            np.copyto(out, gap, where=np.isnan(out))
+            out *= self.weight
         return adjusted
 
     def of(self, span: slice) -> "Adjustment":

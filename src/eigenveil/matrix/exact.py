@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenveil.matrix.selection import column_pieces, dense_blocks
+from eigenveil.matrix.selection import cache_strips, column_pieces, dense_blocks
 from eigenveil.matrix.types import Chunked, Floats, Indexed, Matrix
 
 Term = Callable[[Floats, Any], Floats]
@@ -53,7 +53,7 @@ def column_totals(values: Matrix, term: Term, fraction: int, size: Term | None =
 
 def _dense(chunks: Iterable[Floats], span: slice, prepared: _Prepared) -> tuple[Any, ...]:
     counts, squares, sums = 0, 0.0, list[Floats]()
-    for chunk in (strip for each in chunks for strip in _cache_strips(each)):
+    for chunk in (strip for each in chunks for strip in cache_strips(each)):
         (terms, sizes), present = prepared(chunk, span), ~np.isnan(chunk)
         if not present.all():
             terms, sizes = np.where(present, terms, 0.0), np.where(present, sizes, 0.0)
@@ -62,12 +62,6 @@ def _dense(chunks: Iterable[Floats], span: slice, prepared: _Prepared) -> tuple[
         if len(sums) > 16:
             sums = [high.sum(axis=0) for high in _layers(np.array(sums))]
     return counts, sum(map(_whole, sums)), squares
-
-
-def _cache_strips(chunk: Floats) -> Iterator[Floats]:
-    """Groups of rows that stay in the processor's cache through several passes."""
-    step = max(64, 2**15 // max(chunk.shape[1], 1))
-    return (chunk[start : start + step] for start in range(0, len(chunk), step))
 
 
 def _sparse(values: Any, prepared: _Prepared) -> tuple[Any, ...]:

@@ -66,6 +66,12 @@ def blocks(values: Floats | Chunked) -> Iterator[tuple[int, Floats]]:
             yield start, values[start : start + step]
 
 
+def cache_strips(rows: Floats) -> Iterator[Floats]:
+    """Groups of rows that stay in the processor's cache through several passes."""
+    step = max(64, 2**15 // max(rows.shape[-1], 1)) if rows.ndim > 1 else max(len(rows), 1)
+    return (rows[start : start + step] for start in range(0, len(rows), step))
+
+
 def dense_blocks(values: Matrix) -> Iterator[Floats]:
     """Consecutive blocks of rows, with the zeros of a sparse matrix written out."""
     if isinstance(values, np.ndarray | Chunked):

@@ -6,7 +6,6 @@ ones, the parties take the larger components out, and rotate what is left afresh
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -79,7 +78,7 @@ async def serve(me: Arbitrator, route: TrentsRoute) -> None:
         if not scale:
             return
         triangle = await route.receive()
-        answer, vectors = await endpoint.compute(partial(solver.solve, triangle, route.side, scale))
+        answer, vectors = solver.solve(triangle, route.side, scale)
         await endpoint.broadcast(parties, "answer", answer)
         await route.hand_back(vectors)
         endpoint.next_round()

@@ -1,12 +1,10 @@
 """Where the shared side is the smaller, each party rotates its own AᵢAᵢᵀ in floats."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
-from eigenveil.crypto.residues import Words
 from eigenveil.crypto.rotation import Rotation
 from eigenveil.crypto.triangle import Triangle
 from eigenveil.matrix.blocks import Block
@@ -29,9 +27,9 @@ class SharedSide(Route):
     async def send(self, block: Block, scale: float, group: Generator) -> None:
         me = self.me
         self._rotation = rotation(me, self.side, group)
-        gram = await own_gram(me, block, scale)
-        triangle = await me.endpoint.compute(partial(rotated, gram, self._rotation))
-        del gram
+        turned = self._rotation.conjugate(own_gram(me, block, scale))
+        triangle = messages.words(Triangle(self.side).pack(turned))
+        del turned
         await messages.send_rotated(me, group, self.side, triangle)
 
     async def directions(self, block: Block, count: int, group: Generator) -> Floats:
@@ -39,7 +37,7 @@ class SharedSide(Route):
         vectors = (await self.me.endpoint.receive(TRENT, "vectors", Array, check)).array
         self.me.sums.bind(vectors.tobytes())
         bounded = np.nan_to_num(vectors).clip(-1, 1)  # so that a false answer reaches the check
-        return await self.me.endpoint.compute(partial(self._rotation.times, bounded))
+        return self._rotation.times(bounded)
 
 
 @dataclass
@@ -60,11 +58,9 @@ def rotation(me: Party, side: int, secret: Generator) -> Rotation:
     return Rotation(side, key)
 
 
-async def own_gram(me: Party, block: Block, scale: float) -> Floats:
+def own_gram(me: Party, block: Block, scale: float) -> Floats:
     """AAᵀ over the scale, with noise on each entry that covers its rounding."""
-    gram = np.zeros((block.shape[0],) * 2)
-    for piece in block.columns():
-        gram += await me.endpoint.compute(partial(np.matmul, piece, piece.T))
+    gram = np.array(block.gram())
     gram /= scale
     sizes = np.sqrt(BLUR * gram.diagonal())
     for start in range(0, len(gram), _STRIP):
@@ -73,7 +69,3 @@ async def own_gram(me: Party, block: Block, scale: float) -> Floats:
         gram[start : start + _STRIP, : start + _STRIP] += noise
         gram[: start + _STRIP, start : start + _STRIP] += noise.T
     return gram
-
-
-def rotated(gram: Floats, rotation: Rotation) -> Words:
-    return messages.words(Triangle(len(gram)).pack(rotation.conjugate(gram)))

@@ -14,7 +14,6 @@ parties is shared between those two, and the work does not grow with the number 
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -76,7 +75,8 @@ class SplitSide(Route):
         endpoint.next_round()
         rows = self._rows(inside, hints, opened)
         del inside, hints, opened
-        triangle = await endpoint.compute(partial(self._rotated, rows))
+        triangle = self._rotated(rows)
+        del rows
         await messages.send_rotated(self._me, group, self.side, triangle)
 
     async def _products(
@@ -84,23 +84,18 @@ class SplitSide(Route):
     ) -> tuple[Floats, Residues]:
         """Step 1: its own AᵢᵀAᵢ, and its terms with the columns before and after its own."""
         own, width, random = self._own, block.shape[1], self._me.random
-        inside = np.zeros((width, width))
+        inside: Floats = np.zeros((width, width))
         between = np.zeros((_CROSS, width, self.side - width), np.int32)
-
-        def masked(number: int, piece: Floats) -> Packed:
+        for number, piece in enumerate(block.strips(_heights(block.shape[0], self.side))):
             whole = _on_the_grid(piece * (_UNIT / math.sqrt(scale)), random)
             masks = uniform(_CROSS, (len(piece), self.side), group.child(f"masks {number}"))
             plain = residues.of(whole.astype(np.int64), _CROSS)
             hidden = reduced(plain + masks[..., own])
-            inside[...] += whole.T @ whole
+            inside += whole.T @ whole
             between[..., : own.start] += inner(hidden, masks[..., : own.start])
             between[..., own.start :] += inner(plain, masks[..., own.stop :])
-            between[...] = reduced(between)
-            return Packed.of(hidden)
-
-        for number, piece in enumerate(block.strips(_heights(block.shape[0], self.side))):
-            message = await self._me.endpoint.compute(partial(masked, number, piece))
-            await self._me.endpoint.send(TRENT, "masked", message)
+            between = reduced(between)
+            await self._me.endpoint.send(TRENT, "masked", Packed.of(hidden))
         return inside, between
 
     async def _agreed_rotation(self, group: Generator) -> NDArray[np.int64]:
@@ -111,7 +106,7 @@ class SplitSide(Route):
             sent = await endpoint.receive(TRENT, "rotation", Array, shaped(shape))
             whole = (sent.array - pad(group, "rotation", *shape)).view(np.int64)
         else:
-            q = await endpoint.compute(lambda: rotation.times(np.eye(self.side)))
+            q = rotation.times(np.eye(self.side))
             whole = np.rint(q * 2.0**_Q_FRACTION).astype(np.int64)
             padded = whole.view(np.uint64) + pad(group, "rotation", *shape)
             await endpoint.send(TRENT, "rotation", Array.of(padded))
@@ -217,16 +212,12 @@ class TrentsSplitSide(TrentsRoute):
             np.zeros((_CROSS, own.stop - own.start, self.side - own.stop), np.int32)
             for own in self._spans
         ]
-
-        def add(pieces: Sequence[Packed]) -> None:
-            hidden = np.concatenate([piece.array for piece in pieces], axis=-1)
-            for own, total in zip(self._spans[:-1], totals, strict=False):
-                total[...] = reduced(total + inner(hidden[..., own], hidden[..., own.stop :]))
-
         for height in _heights(me.setting.shared_side, self.side):
             check = shaped(*((_CROSS, height, width) for width in self._widths))
             pieces = await me.endpoint.gather(me.setting.parties, "masked", Packed, check)
-            await me.endpoint.compute(partial(add, pieces))
+            hidden = np.concatenate([piece.array for piece in pieces], axis=-1)
+            for own, total in zip(self._spans[:-1], totals, strict=False):
+                total[...] = reduced(total + inner(hidden[..., own], hidden[..., own.stop :]))
         return totals
 
     def _hints(self, terms: Words, products: Sequence[Residues]) -> Iterator[Residues]:
