@@ -26,8 +26,15 @@ _MOST_TERMS = 2**16
 _STRIP_ENTRIES = 2**21
 
 
-def of(integers: NDArray[np.signedinteger[Any]], count: int) -> Residues:
-    return reduced(np.broadcast_to(integers, (count, *integers.shape)))
+def of(integers: NDArray[np.int64], count: int) -> Residues:
+    """Modulo 2²⁴ − c, a digit's weight of 2²⁴ is c. So the work can be done in 32 bits."""
+    low, middle = (((integers >> shift) & (2**BITS - 1)).astype(np.int32) for shift in (0, BITS))
+    high = (integers >> 2 * BITS).astype(np.int32)
+    residues = np.empty((count, *integers.shape), np.int32)
+    for out, modulus in zip(residues, MODULI, strict=False):
+        less = 2**BITS - modulus
+        _reduce((high * less + middle) * less + low, modulus, out)
+    return residues
 
 
 def reduced(sums: NDArray[np.signedinteger[Any]]) -> Residues:

@@ -56,11 +56,12 @@ def _weights(result: Result, lengths: Floats) -> Iterator[list[str]]:
     assert result.mean is not None
     assert result.scale is not None
     weights, alleles = result.components.T / result.scale[:, None] / lengths, result.alleles or {}
-    for name, weight, p in zip(result.features, weights, result.mean / 2, strict=True):
-        for allele, factor in zip(alleles.get(name, ()), (1 - p, -p), strict=False):
-            numbers = (f"{value + 0.0:.9g}" for value in (factor * weight).tolist())
+    half, pattern = result.mean[:, None] / 2, "\t".join(["%.9g"] * len(lengths))
+    both = np.stack([(1 - half) * weights, -half * weights], axis=1) + 0.0
+    for name, rows in zip(result.features, both, strict=True):
+        for allele, row in zip(alleles.get(name, ()), rows.tolist(), strict=False):
             if allele not in ("0", "."):  # unknown, so nobody in the run had it
-                yield [printable(name), printable(allele), *numbers]
+                yield [printable(name), printable(allele), pattern % tuple(row)]
 
 
 def clear(folder: Path) -> None:
