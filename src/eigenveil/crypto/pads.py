@@ -3,9 +3,12 @@
 The parties share a seed that Trent lacks. For the n-th sum, party i adds F(n, i) − F(n, i + 1) to
 its values. The N messages are then jointly uniform, and their sum is under F(n, 0) − F(n, N), which
 every party can remove. Anyone who holds the seed and sees a single message can read it.
+
+Where a party may run Trent, each pair of parties has a pad of its own too, which one adds and the
+other subtracts. The seed and all the messages then show only the total of the other parties.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from eigenveil.crypto.ciphers import Cipher, Numbers
 from eigenveil.crypto.generator import Generator
@@ -32,6 +35,11 @@ class PadCipher(Cipher):
         self._group, self._index, self._parties = group, index, parties
         self._next = (index + 1) % parties if cancel else index + 1
         self._sums = 0
+        self._pairs: Mapping[int, Generator] = {}
+
+    def pair_with(self, pairs: Mapping[int, Generator]) -> None:
+        """By the index of each other party, the randomness that this one shares with it alone."""
+        self._pairs = pairs
 
     def shape(self, count: int, layout: Layout) -> tuple[int, int]:
         width = layout.width + _CARRY_BYTES
@@ -46,6 +54,9 @@ class PadCipher(Cipher):
         plain = Integers.of((value + half for value in integers), width, signed=False).data
         self._sums += 1
         pad = self._pad(self._sums, self._index, self._next, pieces * width)
+        for other, pair in self._pairs.items():
+            drawn = int.from_bytes(pair.expand(f"sum {self._sums}", pieces * width))
+            pad += drawn if self._index < other else -drawn
         return self._written(int.from_bytes(plain) + pad, len(integers), pieces * width, width)
 
     def decrypt(self, numbers: Numbers, layout: Layout) -> list[int]:

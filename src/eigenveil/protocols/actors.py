@@ -1,7 +1,7 @@
 """Each actor's whole life: the key, the pooled statistics, a protocol's role, the outputs."""
 
 import math
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -102,12 +102,23 @@ def record_holdings(endpoint: Endpoint, setting: Setting, values: Matrix) -> Non
 
 
 async def take_part(
-    endpoint: Endpoint, random: Generator, briefing: Briefing, key: PrivateHalf, values: Matrix
+    endpoint: Endpoint,
+    random: Generator,
+    briefing: Briefing,
+    key: PrivateHalf,
+    values: Matrix,
+    pair_keys: Mapping[str, bytes] | None = None,
 ) -> PartyResult:
-    setting = briefing.setting
+    setting, pairs = briefing.setting, {}
+    if setting.protocol.solver != TRENT:
+        assert pair_keys
+        endpoint.record("secret", "pair_keys", [pair_keys.get(n, b"") for n in setting.parties])
+        pairs = {name: Generator(pair_key) for name, pair_key in pair_keys.items()}
     memory = _TABLE_MEMORY // len(setting.parties)
     place = setting.parties.index(endpoint.name), len(setting.parties)
     cipher = briefing.scheme.private(key, random.child("cipher"), memory, place)
+    if isinstance(cipher, PadCipher):
+        cipher.pair_with({setting.parties.index(name): pair for name, pair in pairs.items()})
     cancelling = PadCipher(Generator(key.group_seed).child("sums for trent"), *place, cancel=True)
     checks = None
     if briefing.protocol.checks_sums:
@@ -144,9 +155,8 @@ async def take_part(
 
     endpoint.enter("protocol")
     group = Generator(key.group_seed)
-    me = Party(
-        endpoint, setting, random.child("protocol"), group, sums, block, pooled, total_variance
-    )
+    own = random.child("protocol")
+    me = Party(endpoint, setting, own, group, sums, block, pooled, total_variance, pairs)
     outcome = await briefing.protocol.party(me)
     endpoint.enter("release")
     for component in outcome.components:

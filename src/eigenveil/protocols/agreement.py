@@ -70,6 +70,8 @@ class Agreed(NamedTuple):
     session: bytes
     """h, which is public and names this run."""
     seed: bytes
+    pairs: Mapping[str, bytes]
+    """For each other party, a key that only it and this party have."""
 
 
 async def agree(
@@ -87,9 +89,11 @@ async def agree(
     offers = await endpoint.receive(TRENT, "offers", Offers, has_own_offer)
     session = _session(study, offers)
 
+    def shared(other: int) -> bytes:
+        return secret.exchange(X25519PublicKey.from_public_bytes(offers.offers[other].key))
+
     def between(other: int) -> ChaCha20Poly1305:
-        shared = secret.exchange(X25519PublicKey.from_public_bytes(offers.offers[other].key))
-        return _sealer(shared, session, f"seed for {max(index, other)}")
+        return _sealer(shared(other), session, f"seed for {max(index, other)}")
 
     def all_signed(message: Signed) -> None:
         if (len(message.signatures), len(message.seeds)) != (count, index > 0):
@@ -112,10 +116,15 @@ async def agree(
         signed = await endpoint.receive(TRENT, "signatures", Signed, all_signed)
         if index:
             seed = between(0).decrypt(_ONLY_NONCE, signed.seeds[0], None)
+        pairs = {
+            name: _derived(shared(other), session, "pair")
+            for other, name in enumerate(study.identities)
+            if other != index
+        }
     except (InvalidTag, ValueError):
         error = MalformedError("a key or the sealed seed was changed on the way")
         raise endpoint.refusal(TRENT, "signatures", error) from None
-    return Agreed(session, seed)
+    return Agreed(session, seed, pairs)
 
 
 async def relay_agreement(endpoint: Endpoint, random: Generator, study: Study) -> bytes:
@@ -165,6 +174,9 @@ def _session(study: Study, offers: Offers) -> bytes:
     return hashlib.sha256(study.digest + msgspec.msgpack.encode(offers)).digest()
 
 
+def _derived(secret: bytes, session: bytes, use: str) -> bytes:
+    return HKDF(hashes.SHA256(), KEY_BYTES, session, _CONTEXT + b" " + use.encode()).derive(secret)
+
+
 def _sealer(secret: bytes, session: bytes, use: str) -> ChaCha20Poly1305:
-    derive = HKDF(hashes.SHA256(), KEY_BYTES, session, _CONTEXT + b" " + use.encode())
-    return ChaCha20Poly1305(derive.derive(secret))
+    return ChaCha20Poly1305(_derived(secret, session, use))

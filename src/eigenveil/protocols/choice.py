@@ -15,7 +15,7 @@ from eigenveil.protocols.noisy import NoisyProtocol
 from eigenveil.protocols.paper import PaperProtocol
 from eigenveil.protocols.rotated import RotatedProtocol
 from eigenveil.protocols.statistics import OwnStatistics
-from eigenveil.scenario import Scenario
+from eigenveil.scenario import TRENT, Scenario
 from eigenveil.text import suggestion
 
 BUILT_IN = (PaperProtocol(), BlindProtocol(), NoisyProtocol(), RotatedProtocol())
@@ -37,6 +37,11 @@ def choose(scenario: Scenario, plugins: Sequence[Protocol]) -> Choice:
     if scenario.privacy.epsilon == math.inf:
         scenario = replace(scenario, privacy=replace(scenario.privacy, epsilon=None))
     protocol = known[name]
+    if scenario.protocol.solver != TRENT and "solver" not in (protocol.keys_used() or ()):
+        raise InputError(
+            f"protocol.solver names a party, but the {name} protocol has no such route, and would "
+            'need a neutral Trent all the same. Set protocol.name = "rotated"'
+        )
     settled = protocol.settled(_for_trent(_with_options(scenario, protocol), protocol))
     filters.check(settled, exact_statistics=not isinstance(protocol, OwnStatistics))
     return Choice(settled, protocol, tuple(_ignored(scenario, settled, protocol)))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from msgspec.structs import replace
@@ -37,6 +37,8 @@ class Party:
     statistics: Statistics
     variance: float | None = None
     """The sum of all the eigenvalues, unless that is withheld."""
+    pairs: Mapping[str, Generator] = field(default_factory=dict)
+    """Where a party solves: for each other party, randomness that only the two of them have."""
 
 
 @dataclass(frozen=True)

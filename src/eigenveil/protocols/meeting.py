@@ -76,9 +76,8 @@ async def party(
     begin = await endpoint.receive(TRENT, "begin", Begin)
     meeting.admit(agreed.session, setting.shared_side, begin.split_side)
     actors.record_holdings(endpoint, setting, values)
-    return await actors.take_part(
-        endpoint, random, Briefing(setting, scheme, meeting.protocol), key, values
-    )
+    briefing = Briefing(setting, scheme, meeting.protocol)
+    return await actors.take_part(endpoint, random, briefing, key, values, agreed.pairs)
 
 
 async def trent(endpoint: Endpoint, random: Generator, meeting: Meeting) -> Floats | None:
@@ -100,4 +99,4 @@ async def trent(endpoint: Endpoint, random: Generator, meeting: Meeting) -> Floa
 
 def _scheme(options: ProtocolOptions, ideal_key: bytes) -> Scheme:
     simulated = options.encryption == "simulated"
-    return Scheme(options.encryption, options.key_bits, ideal_key if simulated else b"")
+    return Scheme(options.encryption_of_sums, options.key_bits, ideal_key if simulated else b"")

@@ -105,7 +105,7 @@ def _manifest(plan: Plan, session: str | None = None) -> Manifest:
             for name, holding in plan.dataset.holdings.items()
             if holding.labels is not None
         },
-        authority=scenario.trent is None,
+        authority=not scenario.meets,
         site=plan.site,
         session=session,
     )

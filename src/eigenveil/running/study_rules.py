@@ -23,7 +23,7 @@ _FIRST_DATA_KEYS = {
     *("split", "center", "standardize", "id_column", "drop", "missing", "label_column"),
     *("transpose", "variants", "chromosomes"),
 }
-_LATER_KEYS = ("protocol.scree", "protocol.explain")
+_LATER_KEYS = ("protocol.scree", "protocol.explain", "protocol.solver")
 """A study that leaves these alone, and every later key of `[data]`, keeps its old digest."""
 
 

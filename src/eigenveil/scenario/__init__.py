@@ -62,6 +62,7 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
     decoy_noise: Annotated[float, Meta(ge=0, le=1)] = 0.05
     squarings: Annotated[int, Meta(ge=1, le=limits.SQUARINGS)] = 16
     method: Literal["auto", "block", "squaring"] = "auto"
+    solver: str = TRENT
     scree: bool = False
     explain: Annotated[float, Meta(gt=0, lt=1)] | None = None
     """Stop short of `components` once more than this share of the variance is explained."""
@@ -74,6 +75,11 @@ class ProtocolOptions(_Table, frozen=True, kw_only=True):
                 f"key_bits = {self.key_bits} is not secure. Use {limits.SECURE_KEY_BITS} or more, "
                 "or set protocol.insecure_key = true"
             )
+
+    @property
+    def encryption_of_sums(self) -> Encryption:
+        """Where a party solves, it alone holds the key. The sums then go under pads."""
+        return self.encryption if self.solver == TRENT else "pads"
 
 
 class PrivacyOptions(_Table, frozen=True, kw_only=True):
@@ -140,8 +146,13 @@ class Scenario(_Table, frozen=True, kw_only=True):
         return tuple(party.name for party in self.party)
 
     @property
+    def meets(self) -> bool:
+        """Whether the parties agree on their keys themselves, with no authority."""
+        return self.trent is not None or self.protocol.solver != TRENT
+
+    @property
     def actors(self) -> tuple[str, ...]:
-        return (*self.parties, TRENT, *(() if self.trent else (AUTHORITY,)))
+        return (*self.parties, TRENT, *(() if self.meets else (AUTHORITY,)))
 
     def _check_study(self) -> None:
         if self.pool:
@@ -170,6 +181,9 @@ class Scenario(_Table, frozen=True, kw_only=True):
             if name not in self.parties:
                 hint = suggestion(name, self.parties)
                 raise ValueError(f"network.party: no party is called {name!r}. {hint}")
+        if (solver := self.protocol.solver) not in (solvers := (TRENT, *self.parties)):
+            hint = suggestion(solver, solvers)
+            raise ValueError(f"protocol.solver: {solver!r} is neither trent nor a party. {hint}")
         for fault in self.fault:
             if fault.actor not in self.actors:
                 hint = suggestion(fault.actor, self.actors)

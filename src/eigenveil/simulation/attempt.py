@@ -53,7 +53,7 @@ async def attempt(
         finally:
             star.leave(name)
 
-    if plan.scenario.trent:
+    if plan.scenario.meets:
         star.leave(AUTHORITY)
         roles = rehearsal.roles(plan, parties, random.child("identities"))
     else:

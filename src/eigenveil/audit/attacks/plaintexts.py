@@ -48,12 +48,14 @@ def reader(view: View) -> Reader:
 
 def actor_reader(view: View, actor: str, format: Format) -> Reader:
     options, key = view.setting.protocol, private_key(view)
-    if options.encryption == "none":
+    if options.encryption_of_sums == "none":
         return lambda event, layout: list(event.values)
-    if options.encryption == "pads":
+    if options.encryption_of_sums == "pads":
         return _pad_reader(view, key, actor, format)
     if key:
-        cipher = Scheme(options.encryption, options.key_bits).private(key, Generator(bytes(32)))
+        cipher = Scheme(options.encryption_of_sums, options.key_bits).private(
+            key, Generator(bytes(32))
+        )
 
         def decrypt(event: Event, layout: Layout) -> list[int]:
             data = bytes.fromhex("".join(event.values))
