@@ -228,6 +228,10 @@ COMPARISONS = {
     "variants-by-id": _lining_up("simulated", "id"),
     "variants-by-position": _lining_up("simulated", "position"),
     "variants-at-a-site": _lining_up("at_a_site", "id"),
+    "matching": Comparison(
+        "two parties find their shared ids, of which each lacks a third, and run on those",
+        [Side(f"{ids:,} ids", "matching.run", {"ids": ids}) for ids in (10_000, 100_000)],
+    ),
     "sparse": Comparison(
         "100,000 x 20,000 with 0.1% set, centred, simulated encryption",
         [Side("paper", "growth.sparse_run")],

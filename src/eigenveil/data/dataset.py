@@ -1,7 +1,7 @@
 """What the readers hand to the simulator: each party's numbers, checked and lined up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from eigenveil.matrix.types import Matrix
@@ -43,3 +43,5 @@ class Dataset:
     """False when the feature names were made up because the data had none."""
     alleles: Mapping[str, Alleles] | None = None
     """For each feature that came from a .bed file."""
+    offered_ids: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """In the simulator, under `rows = "shared"`: all the ids that each party brings."""

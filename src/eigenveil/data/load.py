@@ -115,7 +115,8 @@ def load_pool(
         for number, (start, stop) in enumerate(pairwise([0, *accumulate(sizes)]), 1)
     }
     holdings = {name: replace(part, people=pool.people) for name, part in holdings.items()}
-    return held_if_small(replace(whole, holdings=holdings))
+    offered = {name: own for name in holdings for own in whole.offered_ids.values()}
+    return held_if_small(replace(whole, holdings=holdings, offered_ids=offered))
 
 
 def load_rows(

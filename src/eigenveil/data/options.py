@@ -44,6 +44,7 @@ class DataOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     detect: bool = True
     """If false, the header and the keys alone say how a table is read, and no cell does."""
     columns: Literal["same", "shared"] = "same"
+    rows: Literal["same", "shared"] = "same"
     match_variants: Literal["id", "position"] = "id"
     strand: Literal["same", "correct"] = "same"
     extract: str | None = None

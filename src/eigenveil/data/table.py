@@ -172,3 +172,5 @@ class Table:
     classes: list[str] | None = None
     """The cells of `label_column`, as text."""
     genotypes: Genotypes | None = None
+    matched: bool = False
+    """Whether it has been cut down to the rows that `rows = "shared"` keeps."""

@@ -7,6 +7,10 @@ from eigenveil.scenario.statement import Statement
 
 BOUND = "the magnitude bound (the data's rough size)"
 _NEUTRAL = "No party may run Trent or share what it sees with him: together they can read all data."
+_TRUE_IDS = (
+    "Each party must bring only ids that it holds: one that adds a guessed id learns whether all "
+    "the others have it."
+)
 
 
 def sides(scenario: Scenario | Setting) -> tuple[str, str]:
@@ -22,7 +26,11 @@ def trents_eigenvector(scenario: Scenario) -> str:
 def statement(scenario: Scenario) -> Statement:
     data, options, (shared, split) = scenario.data, scenario.protocol, sides(scenario)
     by_samples = data.split == "samples"
+    matches = data.rows == "shared"
     party = {
+        "which of its own ids every party has": matches,
+        "each party's number of ids": matches,
+        "how many more ids would match but for case or padding": matches,
         f"the vectors over the {shared}": True,
         f"its own slice of the vectors over the {split}": True,
         "the eigenvalues": options.release_variance,
@@ -36,6 +44,8 @@ def statement(scenario: Scenario) -> Statement:
         "the convergence verdict": True,
     }
     trent = {
+        "how many ids each party has, and how many each group of parties has in common, both "
+        "exactly and but for case or padding": matches,
         trents_eigenvector(scenario): options.arbitrator_learns == "eigenvector",
         "from its zeros, the places of the variants that the filters left out": (
             options.arbitrator_learns == "eigenvector" and filtering(data) and not by_samples
@@ -46,5 +56,5 @@ def statement(scenario: Scenario) -> Statement:
     return Statement(
         party_learns=tuple(filter(party.get, party)),
         trent_learns=tuple(filter(trent.get, trent)),
-        trusts=(_NEUTRAL,),
+        trusts=(_NEUTRAL, *[_TRUE_IDS] * matches),
     )

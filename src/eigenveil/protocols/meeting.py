@@ -1,6 +1,6 @@
-"""How the actors of a study start, with no authority: the keys, the columns, then the shapes."""
+"""How the actors of a study start, with no authority: the keys, the tables, then the shapes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -14,7 +14,7 @@ from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats, Matrix
 from eigenveil.network.endpoint import Endpoint
 from eigenveil.network.wire import Message
-from eigenveil.protocols import actors, agreement
+from eigenveil.protocols import actors, agreement, intersection
 from eigenveil.protocols.actors import Briefing, PartyResult
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.interface import Protocol
@@ -41,30 +41,45 @@ class LinedUp(NamedTuple):
     setting: Setting
 
 
+class Described(NamedTuple):
+    description: bytes
+    line_up: Callable[[Sequence[bytes]], LinedUp]
+    """Gets every party's description of its table, and puts this one's in order."""
+
+
+class Member(NamedTuple):
+    """What a party brings to a study."""
+
+    identity: Ed25519PrivateKey
+    ids: Collection[str]
+    describe: Callable[[intersection.Found | None], Described]
+    """Hears which of `ids` all have, if the meeting finds that out."""
+
+
 @dataclass(frozen=True)
 class Meeting:
     study: Study
     protocol: Protocol
     admit: Callable[[bytes, int, int], Setting]
     """Hears the session and both sides' lengths. Raises `InputError`, or gives Trent's setting."""
+    matches_ids: bool
 
 
 async def party(
-    endpoint: Endpoint,
-    random: Generator,
-    meeting: Meeting,
-    identity: Ed25519PrivateKey,
-    description: bytes,
-    line_up: Callable[[Sequence[bytes]], LinedUp],
+    endpoint: Endpoint, random: Generator, meeting: Meeting, member: Member
 ) -> PartyResult:
-    """`line_up` gets every party's `description` of its table, and puts this one's in order."""
-    agreed = await agreement.agree(endpoint, random.child("agreement"), meeting.study, identity)
-    descriptions = await agreement.share_sealed(endpoint, meeting.study, agreed, description)
+    study, found = meeting.study, None
+    agreed = await agreement.agree(endpoint, random.child("agreement"), study, member.identity)
+    common = Generator(agreed.seed)
+    if meeting.matches_ids:
+        own, group = random.child("matching"), common.child("matching")
+        found = await intersection.party(endpoint, own, group, list(study.identities), member.ids)
+    description, line_up = member.describe(found)
+    descriptions = await agreement.share_sealed(endpoint, study, agreed, description)
     try:
         values, setting = line_up(descriptions)
     except MalformedError as error:
         raise endpoint.refusal(TRENT, "descriptions", error) from None
-    common = Generator(agreed.seed)
     scheme = _scheme(setting.protocol, common.child("ideal").take(KEY_BYTES))
     key = await endpoint.compute(lambda: scheme.issue(common.child("key")))
     endpoint.record("secret", "private_key", key)
@@ -83,6 +98,8 @@ async def party(
 async def trent(endpoint: Endpoint, random: Generator, meeting: Meeting) -> Floats | None:
     parties = list(meeting.study.identities)
     session = await agreement.relay_agreement(endpoint, random.child("agreement"), meeting.study)
+    if meeting.matches_ids:
+        await intersection.trent(endpoint, parties)
     await agreement.relay_sealed(endpoint, parties)
     first, *rest = await endpoint.gather(parties, "ready", Ready)
     for name, ready in zip(parties[1:], rest, strict=True):

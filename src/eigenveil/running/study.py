@@ -1,26 +1,17 @@
 """The roles of a study's actors, at real sites and in a rehearsal alike."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from eigenveil.protocols import meeting
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.agreement import Study
 from eigenveil.protocols.interface import Protocol
-from eigenveil.protocols.meeting import LinedUp, Meeting
+from eigenveil.protocols.meeting import Meeting, Member
 from eigenveil.running import study_rules
 from eigenveil.scenario import Scenario, Setting
-
-
-class Member(NamedTuple):
-    """What a party brings to a study."""
-
-    identity: Ed25519PrivateKey
-    description: bytes
-    line_up: Callable[[Sequence[bytes]], LinedUp]
 
 
 def role(
@@ -31,7 +22,8 @@ def role(
     member: Member | None,
 ) -> Role:
     """A party's role, or with no `member` Trent's."""
-    shared = Meeting(Study(study_rules.digest(scenario), identities), protocol, admit)
+    study = Study(study_rules.digest(scenario), identities)
+    shared = Meeting(study, protocol, admit, matches_ids=scenario.data.rows == "shared")
     if member is None:
         return partial(meeting.trent, meeting=shared)
-    return partial(meeting.party, meeting=shared, **member._asdict())
+    return partial(meeting.party, meeting=shared, member=member)

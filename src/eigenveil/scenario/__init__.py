@@ -148,7 +148,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     @property
     def meets(self) -> bool:
         """Whether the parties agree on their keys themselves, with no authority."""
-        return self.trent is not None or self.protocol.solver != TRENT
+        return bool(self.trent) or self.protocol.solver != TRENT or self.data.rows == "shared"
 
     @property
     def actors(self) -> tuple[str, ...]:
@@ -163,9 +163,23 @@ class Scenario(_Table, frozen=True, kw_only=True):
         if self.network.on_dropout == "continue":
             raise ValueError("network.on_dropout: a study cannot go on without a party")
 
+    def _check_shared_rows(self) -> None:
+        if self.data.split == "samples":
+            raise ValueError(
+                'data.rows = "shared" keeps the ids that every party has, but in a sample split '
+                'each row has one holder. Set data.split = "features", or remove data.rows'
+            )
+        if self.network.on_dropout == "continue":
+            raise ValueError(
+                'network.on_dropout: under data.rows = "shared" a run cannot go on without a '
+                "party, since matching again would show the rest which ids that party lacks"
+            )
+
     def __post_init__(self) -> None:
         if self.trent:
             self._check_study()
+        if self.data.rows == "shared":
+            self._check_shared_rows()
         if self.pool and self.party:
             raise ValueError("give either [[party]] tables or a [pool], not both")
         if len(self.parties) < 2:

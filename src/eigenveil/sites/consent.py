@@ -40,6 +40,8 @@ class Consent:
         self._line: int | None = None
         self.earlier = self._ledger.uses() if self._ledger else []
         self._require_allowed(self.earlier)
+        if self.own and self.policy:
+            self.own.on_cut = self.policy.require_enough_shared
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -62,6 +62,14 @@ class Policy:
         if broken := ". ".join(self._broken(plan, rows, earlier)):
             raise InputError(f"your policy {self.path} refuses this study. {broken}")
 
+    def require_enough_shared(self, rows: int) -> None:
+        """The run's folder keeps this refusal, so it does not name the policy's file."""
+        if rows < (self.rules.min_rows or 0):
+            raise InputError(
+                f"your policy refuses this study. The shared ids leave {counted(rows, 'row')}, "
+                f"and min_rows is {self.rules.min_rows}"
+            )
+
     def _broken(self, plan: Plan, rows: int | None, earlier: Sequence[Use]) -> Iterator[str]:
         rules, name, rho = self.rules, plan.protocol.name, cost(plan)
         components, dither = plan.scenario.protocol.components, plan.scenario.privacy.dither
@@ -94,6 +102,8 @@ class Policy:
         yield f"The study breaks no rule in {self.path}."
         if rows is None and rules.min_rows:
             yield "min_rows was not checked, because no table was given."
+        if rules.min_rows and plan.scenario.data.rows == "shared":
+            yield "min_rows is checked again on the shared rows, once the ids have been matched."
         if self.ledger:
             yield f"The ledger {self.ledger.path} lists {counted(len(earlier), 'earlier run')}."
         if rho is None:

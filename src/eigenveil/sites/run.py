@@ -25,12 +25,13 @@ from eigenveil.network.sockets.site import Contact
 from eigenveil.network.sockets.thread import Sockets, opened
 from eigenveil.network.transport import LinkError
 from eigenveil.protocols.actors import Role
-from eigenveil.protocols.meeting import LinedUp
+from eigenveil.protocols.intersection import Found
+from eigenveil.protocols.meeting import Described, LinedUp, Member
 from eigenveil.running import actor, folders, study_rules
 from eigenveil.running.actor import Watchers
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
-from eigenveil.running.study import Member, role
+from eigenveil.running.study import role
 from eigenveil.scenario import TRENT, Setting
 from eigenveil.sites import signals
 from eigenveil.sites.keys import Key
@@ -217,10 +218,14 @@ class SiteRun:
         study, parties = self.study, self.study.scenario.parties
         identities = {name: identity.public_key(study.certificates[name]) for name in parties}
 
-        def line_up(descriptions: Sequence[bytes]) -> LinedUp:
+        def describe(found: Found | None) -> Described:
             assert self.table
+            own = self.table.cut(*found) if found else self.table
+            return Described(own.description.encoded(), partial(line_up, own))
+
+        def line_up(own: OwnTable, descriptions: Sequence[bytes]) -> LinedUp:
             try:
-                dataset = self.table.lined_up(dict(zip(parties, descriptions, strict=True)))
+                dataset = own.lined_up(dict(zip(parties, descriptions, strict=True)))
             except InputError as error:
                 if not self.plan.protocol.differentially_private:
                     raise
@@ -237,6 +242,6 @@ class SiteRun:
             folders.describe(run, self.plan, session.hex())
             return self.plan.setting(parties)
 
-        own = self.table
-        member = Member(self.key.secret, own.description.encoded(), line_up) if own else None
+        table = self.table
+        member = Member(self.key.secret, table.checked.positions or (), describe) if table else None
         return role(study.scenario, self.plan.protocol, identities, admit, member)

@@ -118,6 +118,12 @@ def _learning(consent: Consent) -> Iterator[str]:
         "over the features are the components, and those over the samples are people's scores."
     )
     if consent.name != TRENT:
+        if plan.scenario.data.rows == "shared":
+            yield (
+                "First the parties find the ids that all of them have, so the others learn that "
+                "you hold each of those people. Your other ids leave only under a secret of yours, "
+                "and no guess can be tested against them. The next point covers shared rows alone."
+            )
         yield disclosure.about_the_description(plan)
     yield from disclosure.before_joining(plan)
     yield "Trent also sees the settings, and how long each site computes. He is sent no name or id."

@@ -103,4 +103,10 @@ def _portable(plan: Plan) -> Plan:
                 raise InputError(f"{name}'s data is too large to send to a sweep's workers")
             values = pooled.dense(values)
         holdings[name] = Holding(values)
-    return replace(plan, dataset=replace(plan.dataset, holdings=holdings, warnings=()), inputs=())
+    numbers: dict[str, str] = {}  # These stand in for the ids, at the same cost of matching.
+    offered = {
+        name: tuple(numbers.setdefault(key, str(len(numbers))) for key in ids)
+        for name, ids in plan.dataset.offered_ids.items()
+    }
+    dataset = replace(plan.dataset, holdings=holdings, warnings=(), offered_ids=offered)
+    return replace(plan, dataset=dataset, inputs=())

@@ -4,5 +4,7 @@
 2. `verdict`: one function judges all the descriptions.
 3. `assembly`: each party's holding is made from that verdict.
 
+Under `rows = "shared"`, `shared_rows` cuts each table down before it is described.
+
 The simulator takes them for every party in `assembly.assemble`, and a site for one in `own_table`.
 """

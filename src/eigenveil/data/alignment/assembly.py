@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from eigenveil import limits
-from eigenveil.data.alignment import row_matching, variants
+from eigenveil.data.alignment import row_matching, shared_rows, variants
 from eigenveil.data.alignment.checked_table import CheckedTable, surveyed
 from eigenveil.data.alignment.value_checks import check_magnitudes, survey
 from eigenveil.data.alignment.verdict import Verdict, judge, label_of, past_the_limits
@@ -22,6 +22,18 @@ def assemble(tables: Mapping[str, Table]) -> Dataset:
     Rows with ids take the first party's order, or that of a party whose rows cannot be reordered.
     """
     checked = {party: CheckedTable(table) for party, table in tables.items()}
+    if not any(map(shared_rows.is_unmatched, tables.values())):
+        return _assembled(checked)
+    ids = {party: own.positions or {} for party, own in checked.items()}
+    shared, overlap = shared_rows.in_the_clear(ids)
+    overlap.require_some()
+    cut = {party: shared_rows.cut(table, ids[party], shared) for party, table in tables.items()}
+    made = _assembled({party: CheckedTable(table) for party, table in cut.items()})
+    offered = {party: tuple(own) for party, own in ids.items()}
+    return replace(made, warnings=(*overlap.warnings(), *made.warnings), offered_ids=offered)
+
+
+def _assembled(checked: Mapping[str, CheckedTable]) -> Dataset:
     verdict = judge({party: own.description for party, own in checked.items()}, checked)
     fixed = (own for own in checked.values() if row_matching.has_fixed_order(own.table))
     lead = next(fixed, next(iter(checked.values())))
@@ -52,8 +64,9 @@ def dataset(
             raise past_the_limits(label)
     else:
         features, largest = tuple(n for own in names for n in own), np.concatenate(magnitudes)
-        ids = next(iter(holdings.values())).ids  # One spelling, where one has 7 and another 7.0.
-        holdings = {party: replace(held, ids=ids) for party, held in holdings.items()}
+        if options.rows == "same":  # One spelling, where one has 7 and another 7.0.
+            ids = next(iter(holdings.values())).ids
+            holdings = {party: replace(held, ids=ids) for party, held in holdings.items()}
     if not tables[0].source.private:
         check_magnitudes(features, largest, options.standardize is True, label)
     warnings = dict.fromkeys(text for source in verdict.sources for text in source.warnings)

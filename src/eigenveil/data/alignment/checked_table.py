@@ -5,7 +5,7 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
-from eigenveil.data.alignment import row_matching, shared_columns, variants
+from eigenveil.data.alignment import row_matching, shared_columns, shared_rows, variants
 from eigenveil.data.alignment.description import Description, Key
 from eigenveil.data.alignment.lookalikes import warn_of_lookalikes
 from eigenveil.data.alignment.value_checks import Survey, no_values, report_dropped, survey
@@ -25,15 +25,20 @@ class CheckedTable:
         self.table = table
         self.positions: dict[str, int] | None = None
         """In a feature split with ids, the row of each id."""
-        if by_features and (table.ids is not None or source.id_column):
+        unmatched = shared_rows.is_unmatched(table)
+        if by_features and (table.ids is not None or source.id_column or unmatched):
             self.positions = row_matching.id_positions(table)
         self.survey: Survey | None = None
-        """None while it is open which columns will be kept, as gaps in the rest are harmless."""
-        if options.columns == "same" and not (table.genotypes and variants.may_leave_out(options)):
+        """None while it is open which columns or rows stay, as gaps in the rest are harmless."""
+        if unmatched:
+            shared_rows.warn_of_twins(table, self.positions or ())
+        elif options.columns == "same" and not (
+            table.genotypes and variants.may_leave_out(options)
+        ):
             self.survey = surveyed(table)
         elif by_features:  # Here that depends on no other party.
             self.survey = surveyed(variants.lined_up_alone(table))
-        if not table.genotypes:
+        if not (table.genotypes or table.matched):
             warn_of_lookalikes(table)
         self.description = self._described()
 
@@ -56,6 +61,8 @@ class CheckedTable:
             positions=tuple(table.genotypes.positions) if table.genotypes else (),
             extract=source.extract.digest if source.extract else b"",
         )
+        if shared_rows.is_unmatched(table):
+            return header
         if self.survey is None:
             return msgspec.structs.replace(header, empty=shared_columns.empty_columns(table))
         empty = [] if source.private else np.flatnonzero(self.survey.largest < 0).tolist()

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import msgspec
@@ -10,12 +11,14 @@ import numpy as np
 from eigenveil.data.alignment.description import Description, Labels
 from eigenveil.data.detection.column_roles import name_key, nearest
 from eigenveil.data.table import Table, counted, quoted, quoted_list
-from eigenveil.errors import InputError
+from eigenveil.errors import InputError, MalformedError
 from eigenveil.matrix.selection import Indices
 from eigenveil.matrix.types import Chunked, Indexed
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 _SAME_ROWS = "In a feature split every party needs the same rows"
+_OR_SHARED = 'To keep the ids that every party has, set rows = "shared" under [data]'
+MISMATCHED = "the parties did not find the same ids in common, so a list was changed on the way"
 
 
 def check_same_rows(
@@ -31,13 +34,15 @@ def check_same_rows(
     for party, table in rest:
         own, both = descriptions[party], lead in at_hand and party in at_hand
         counts = f"it has {counted(own.rows, 'row')}, but {first.source.label} has {wanted.rows:,}"
+        if own.ids != wanted.ids and table.source.options.rows == "shared":
+            raise MalformedError(MISMATCHED)
         if own.ids != wanted.ids and both:
-            raise table.source.error(f"{_id_mismatch(table, first)}. {_SAME_ROWS}.")
+            raise table.source.error(f"{_id_mismatch(table, first)}. {_SAME_ROWS}. {_OR_SHARED}.")
         if own.ids != wanted.ids:
             other = f"its ids are not those of {first.source.label}"
             raise table.source.error(
                 f"{other if own.rows == wanted.rows else counts}. {_SAME_ROWS}. No id is "
-                "exchanged, so agree on the list of ids beforehand."
+                f"exchanged, so agree on the list of ids beforehand. {_OR_SHARED}."
             )
         if own.rows != wanted.rows:
             raise table.source.error(
@@ -123,14 +128,22 @@ def id_positions(table: Table) -> dict[str, int]:
     from_plink = table.genotypes and table.genotypes.people
     where = "in its .fam" if from_plink else f"column {quoted(source.id_column)}"
     positions: dict[str, int] = {}
-    for row, label in enumerate(table.ids):
-        if not label:
+    keys = [
+        w[1] if "." in label and (w := _WHOLE.fullmatch(label)) else label for label in table.ids
+    ]
+    for row, key in enumerate(keys):
+        if not key:
             raise source.error("the id is empty. Fill it in.", table.place(row), where)
-        key = whole[1] if "." in label and (whole := _WHOLE.fullmatch(label)) else label
         if positions.setdefault(key, row) != row:
+            # Under "shared" no message quotes an id, since it may be one that the others lack.
+            which = (
+                "its id" if source.options.rows == "shared" else f"the id {quoted(table.ids[row])}"
+            )
+            uses = [count for each, count in Counter(keys).items() if each and count > 1]
             raise source.error(
-                f"the id {quoted(label)} is a duplicate of that in {table.place(positions[key])}. "
-                "Each row needs an id of its own.",
+                f"{which} is a duplicate of that in {table.place(positions[key])}. In all, "
+                f"{sum(uses):,} rows repeat {counted(len(uses), 'id')}. Each row needs an id of "
+                "its own.",
                 table.place(row),
                 where,
             )
@@ -140,8 +153,9 @@ def id_positions(table: Table) -> dict[str, int]:
 def _no_ids(table: Table) -> InputError:
     source, wanted = table.source, table.source.id_column
     lack = f"it has no column {quoted(wanted)}" if wanted else "it has no id column"
+    why = ', as rows = "shared" must' * (source.options.rows == "shared")
     return source.error(
-        f"{lack} to match its rows by. {nearest(wanted or 'id', table.present)} "
+        f"{lack} to match its rows by{why}. {nearest(wanted or 'id', table.present)} "
         f"Set id_column {source.owner}."
     )
 
