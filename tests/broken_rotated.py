@@ -57,11 +57,11 @@ def whole_vectors(patch):
     hand_back, directions = TrentsSplitSide.hand_back, SplitSide.directions
 
     async def send(self, vectors):
-        await self._me.endpoint.broadcast(self._me.setting.parties, "vectors", Array.of(vectors))
+        await self.me.endpoint.broadcast(self.me.setting.parties, "vectors", Array.of(vectors))
         await hand_back(self, vectors)
 
     async def receive(self, *arguments):
-        await self._me.endpoint.receive(TRENT, "vectors", Array)
+        await self.me.endpoint.receive(TRENT, "vectors", Array)
         return await directions(self, *arguments)
 
     patch.setattr(TrentsSplitSide, "hand_back", send)

@@ -13,6 +13,9 @@ ROTATED_SHARED_SIDE = 16_384
 """The largest matrix that the rotated protocol solves, where the shared side is the smaller."""
 ROTATED_SPLIT_SIDE = 8_192
 """And where the split side is."""
+PARTY_SOLVER_FEATURES = 1_024
+PARTY_SOLVER_WORK = 2 * 10**9
+"""Where a party is its solver: the most features, and multiplications of 2048-bit ciphertexts."""
 NOISY_SIDE = 4_096
 """The most features whose moment matrix the noisy protocol sums."""
 

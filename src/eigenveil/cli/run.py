@@ -12,6 +12,7 @@ from eigenveil.cli.common import (
     Plugins,
     Sources,
     plan_from,
+    remark,
     status_line,
     warn,
 )
@@ -105,6 +106,8 @@ def run(
     caution = log.warning if log_json else warn
     for notice in notices.before_the_run(plan):
         caution(str(notice))
+    if estimate := notices.time_estimate(plan):
+        (log.info if log_json else partial(remark, "note"))(estimate)
     try:
         with status_line("starting", None, show=not (verbose or log_json), in_logs=True) as update:
             watch = Watch(update, plan.scenario.protocol.components)

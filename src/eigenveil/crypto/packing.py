@@ -80,7 +80,7 @@ class Packing:
         if not self.slots:
             return [digit for integer in integers for digit in self._cut(integer)]
         return [
-            _join(integers[start : start + self.slots], self.layout.bits)
+            join(integers[start : start + self.slots], self.layout.bits)
             for start in range(0, len(integers), self.slots)
         ]
 
@@ -89,7 +89,7 @@ class Packing:
         if not self.slots:
             digits = [_slots(plaintext, 1, self.capacity)[0] for plaintext in plaintexts]
             return [
-                _join(digits[start : start + self._digits], self._digit_bits)
+                join(digits[start : start + self._digits], self._digit_bits)
                 for start in range(0, len(digits), self._digits)
             ]
         integers: list[int] = []
@@ -105,7 +105,7 @@ class Packing:
         return [*digits, integer]
 
 
-def _join(integers: Sequence[int], bits: int) -> int:
+def join(integers: Sequence[int], bits: int) -> int:
     joined = 0
     for integer in reversed(integers):
         joined = (joined << bits) + integer

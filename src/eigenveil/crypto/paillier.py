@@ -8,7 +8,7 @@ The same modulo q² and the Chinese remainder theorem give ρⁿ, so ciphertexts
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import gmpy2
@@ -71,7 +71,7 @@ class PublicKey:
         bases = [mpz(1 + random.below(int(self.n) - 1)) for _ in range(count)]
         return list(gmpy2.powmod_base_list(bases, self.n, self.modulus))
 
-    def add(self, left: Sequence[Big], right: Sequence[Big]) -> list[Big]:
+    def add(self, left: Sequence[Big], right: Iterable[Big]) -> list[Big]:
         return [a * b % self.modulus for a, b in zip(left, right, strict=True)]
 
     def scale(self, ciphertexts: Sequence[Big], factor: int) -> list[Big]:
@@ -82,7 +82,7 @@ class FixedBase:
     """Uniform n-th powers modulo the square of one prime."""
 
     def __init__(self, prime: Big, random: Generator) -> None:
-        self._order = int(prime) - 1
+        self.order = int(prime) - 1
         self._modulus = prime * prime
         self.base = gmpy2.powmod(_likely_generator(prime, random), prime, self._modulus)
         self.window = 0
@@ -90,7 +90,7 @@ class FixedBase:
 
     def expect(self, draws: int, memory: int) -> None:
         """Widen the table if `draws` more would repay it, within `memory` bytes."""
-        bits = self._order.bit_length()
+        bits = self.order.bit_length()
 
         def multiplications(window: int) -> float:
             if window == 0:
@@ -131,7 +131,7 @@ class FixedBase:
         return result
 
     def draw(self, random: Generator) -> Big:
-        return self.power(random.below(self._order))
+        return self.power(random.below(self.order))
 
 
 def _likely_generator(prime: Big, random: Generator) -> Big:
@@ -168,10 +168,10 @@ class PrivateKey(PublicKey):
             base.expect(encryptions, memory // 2)
 
     def _noises(self, count: int, random: Generator) -> list[Big]:
-        pairs = [[base.draw(random) for base in self._bases] for _ in range(count)]
-        return [
-            a + (b - a) * self._square_inverse % self._q_square * self._p_square for a, b in pairs
-        ]
+        return [self._joined(*(base.draw(random) for base in self._bases)) for _ in range(count)]
+
+    def _joined(self, a: Big, b: Big) -> Big:
+        return a + (b - a) * self._square_inverse % self._q_square * self._p_square
 
     def decrypt(self, ciphertexts: Sequence[Big], bits: int) -> list[int]:
         """Signed plaintexts. `bits` bounds their length: those shorter than p need only p."""
@@ -183,6 +183,22 @@ class PrivateKey(PublicKey):
             _centred(a + (b - a) * self._p_inverse % self._q * self._p, self.n)
             for a, b in zip(by_p, by_q, strict=True)
         ]
+
+
+class CyclicKey(PrivateKey):
+    """Its randomness is always a power of one `base`, which it can publish.
+
+    Anyone can then refresh a ciphertext from tables, so that not even the key's holder sees a trace
+    of how it was made. Independent powers for p and q would leave parities for him to read.
+    """
+
+    @property
+    def base(self) -> Big:
+        return self._joined(*(each.base for each in self._bases))
+
+    def _noises(self, count: int, random: Generator) -> list[Big]:
+        exponents = [random.below(int(self.n)) for _ in range(count)]
+        return [self._joined(*(b.power(e % b.order) for b in self._bases)) for e in exponents]
 
 
 def _residues(ciphertexts: Sequence[Big], prime: Big, square: Big, h: Big) -> list[Big]:

@@ -151,3 +151,7 @@ class Protocol(ABC):
     def memory_bytes(self, setting: Setting, split_side: int) -> int:
         """The memory that all the actors will take together, beside their data."""
         return 0
+
+    def seconds(self, setting: Setting, split_side: int) -> float:
+        """About how long the run will compute on this machine, or 0 if that is not known."""
+        return 0.0

@@ -10,6 +10,7 @@ from eigenveil.protocols.dither_risk import most_at_risk
 from eigenveil.protocols.exact_outputs import trents_eigenvector
 from eigenveil.protocols.statistics import needs_mean
 from eigenveil.running.plan import Plan
+from eigenveil.scenario import TRENT
 from eigenveil.text import people
 
 _VALUES_IN_A_NUMBER = 16
@@ -83,10 +84,15 @@ def about_stopping_short(plan: Plan) -> Iterator[str]:
 
 def about_the_spectrum(plan: Plan) -> Iterator[str]:
     """Who gets eigenvalues beyond those of the components."""
-    if any(output.startswith("every eigenvalue") for output in plan.statement.trent_learns):
+    solver = plan.scenario.protocol.solver
+    if solver in plan.statement.told_spectrum:
+        who, blind = "Trent", "The blind protocol keeps those from him."
+        if solver != TRENT:
+            who = f"The solver, {people([solver])},"
+            blind = "With his own data, they tell him more about the others' than the result does."
         yield (
-            "Trent learns every eigenvalue, which shows him how the variance is spread and the "
-            "data's rank. The blind protocol keeps those from him."
+            f"{who} learns every eigenvalue, which shows him how the variance is spread and the "
+            f"data's rank. {blind}"
         )
     if plan.reads("scree") and plan.scenario.protocol.scree:
         yield (

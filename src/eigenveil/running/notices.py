@@ -6,6 +6,7 @@ import numpy as np
 
 from eigenveil import limits
 from eigenveil.data.alignment.private import GUESSED
+from eigenveil.data.table import counted
 from eigenveil.errors import PrivacyWarning
 from eigenveil.protocols.choice import is_plugin
 from eigenveil.running import disclosure
@@ -15,6 +16,7 @@ from eigenveil.text import byte_size
 
 STUDY_DITHER = 0.001
 _LARGE_FOLDER = 500e6
+_UNITS = (("hour", 3_600), ("minute", 60), ("second", 1))
 _BYTES_A_SCORE = 20
 _IN_THE_CLEAR = "Encryption was off: Trent saw the numbers that the parties summed."
 
@@ -73,6 +75,19 @@ def weaker_settings(plan: Plan) -> Iterator[str]:
         )
     elif privacy.dither < STUDY_DITHER:
         yield f"privacy.dither is {privacy.dither:g}, below the default of {STUDY_DITHER:g}."
+
+
+def time_estimate(plan: Plan, least: float = 0) -> str | None:
+    """For a run that is known to take more than `least` seconds."""
+    parties = plan.scenario.parties
+    seconds = plan.protocol.seconds(plan.setting(parties), plan.split_side(parties))
+    if seconds <= least:
+        return None
+    unit, size = next(each for each in _UNITS if seconds >= 2 * each[1] or each[1] == 1)
+    return (
+        f"This run will take about {counted(max(round(seconds / size), 1), unit)} at this "
+        "machine's speed, and as long again for each further pass if the eigenvalues spread far."
+    )
 
 
 def size_warning(plan: Plan) -> str | None:

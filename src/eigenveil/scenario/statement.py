@@ -4,6 +4,9 @@ from collections.abc import Iterator
 
 import msgspec
 
+from eigenveil.scenario import TRENT
+from eigenveil.text import people
+
 
 class Statement(msgspec.Struct, frozen=True, kw_only=True):
     """Who learns what in one run, and whom the protocol trusts.
@@ -30,3 +33,5 @@ class Statement(msgspec.Struct, frozen=True, kw_only=True):
     def who_learns_what(self) -> Iterator[str]:
         for who, outputs in (("Each party", self.party_learns), ("Trent", self.trent_learns)):
             yield f"{who} will learn {'; '.join(outputs) or 'nothing'}."
+        if len(self.told_spectrum) == 1 and (solver := self.told_spectrum[0]) != TRENT:
+            yield f"The solver, {people([solver])}, will also see every eigenvalue."

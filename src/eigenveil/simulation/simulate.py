@@ -39,6 +39,8 @@ async def simulate(
     folders.require_room(plan, out)
     if log is None and (large := notices.size_warning(plan)):  # a command has shown it
         logging.getLogger("eigenveil").warning(large)
+    if log is None and (estimate := notices.time_estimate(plan, least=60)):
+        logging.getLogger("eigenveil").warning(estimate)
     scenario, watchers = plan.scenario, Watchers(log or _standard_log(), on_round, on_progress)
     with folders.opened(plan, out, force=force) as run:
         began, random = time.perf_counter(), Generator.from_seed(scenario.seed)

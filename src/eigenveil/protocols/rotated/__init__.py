@@ -1,11 +1,13 @@
 """The rotated protocol: a solver calls LAPACK on the matrix, under a secret random rotation.
 
 For a uniformly random Q, the distribution of QᵀCQ depends on C's eigenvalues alone. `program` is
-the run, `shared_side` and `split_side` are the two routes by which the matrix reaches the solver,
-and `solver` is his work. docs/design/rotated-argument.md says what that protects, from whom.
+the run, and `solver` is the solver's work. The matrix reaches Trent by `shared_side` or
+`split_side`, and a party by `between_parties`.
+docs/design/rotated-argument.md says what that protects, from whom.
 """
 
 from collections.abc import Collection
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -14,7 +16,7 @@ from eigenveil.errors import InputError, MalformedError
 from eigenveil.matrix.types import Floats
 from eigenveil.protocols import exact_outputs, placing, release
 from eigenveil.protocols.interface import Arbitrator, Outcome, Party, Protocol
-from eigenveil.protocols.rotated import program
+from eigenveil.protocols.rotated import between_parties, party_solver, program
 from eigenveil.protocols.rotated.shared_side import SharedSide, TrentsSharedSide
 from eigenveil.protocols.rotated.split_side import SplitSide, TrentsSplitSide
 from eigenveil.protocols.sums import COUNTS
@@ -33,6 +35,8 @@ class RotatedProtocol(Protocol):
         side, length, width = me.setting.shared_side, me.statistics.count, me.block.shape[1]
         if me.setting.data.split == "features":
             (length,) = await me.sums.integers("columns", [width], COUNTS)
+        if me.setting.protocol.solver != TRENT:
+            return await between_parties.components(me, length)
         me.endpoint.next_round()
         deal = await placing.ask(me)
         if deal.split_side != length or deal.start + width > length:
@@ -46,11 +50,14 @@ class RotatedProtocol(Protocol):
     async def arbitrator(self, me: Arbitrator) -> Floats | None:
         if me.setting.data.split == "features":
             await me.sums.total("columns", 1, COUNTS)
+        if me.setting.protocol.solver != TRENT:
+            await program.serve(me, partial(between_parties.relay_pass, me))
+            return None
         me.endpoint.next_round()
         (widths, seeds), side = await placing.deal(me), me.setting.shared_side
         on_split_side = sum(widths) < side
         route = TrentsSplitSide(me, widths, seeds) if on_split_side else TrentsSharedSide(me, side)
-        await program.serve(me, route)
+        await program.serve(me, route.solve_pass)
         return await release.assemble(me)
 
     def statement(self, scenario: Scenario) -> Statement:
@@ -59,20 +66,27 @@ class RotatedProtocol(Protocol):
             **{each: each != exact_outputs.BOUND for each in exact.party_learns},
             "every other eigenvalue": scenario.protocol.scree,
             "whether the last eigenvalue is tied with the next": True,
-            f"where its own {split} start, if those are the smaller side": True,
+            f"where its own {split} start, if those are the smaller side": (
+                scenario.protocol.solver == TRENT
+            ),
         }
-        return replace(
+        solver, told = scenario.protocol.solver, scenario.parties if scenario.protocol.scree else ()
+        said = replace(
             exact,
             party_learns=tuple(filter(party.get, party)),
-            trent_learns=(
-                "every eigenvalue (the variance along each component)",
-                *exact.trent_learns,
-            ),
-            told_spectrum=(TRENT, *(scenario.parties if scenario.protocol.scree else ())),
+            told_spectrum=tuple(dict.fromkeys((solver, *told))),
         )
+        if solver != TRENT:
+            return replace(said, trusts=party_solver.trusts(scenario))
+        spectrum = "every eigenvalue (the variance along each component)"
+        return replace(said, trent_learns=(spectrum, *exact.trent_learns))
+
+    def settled(self, scenario: Scenario) -> Scenario:
+        by_party = scenario.protocol.solver != TRENT
+        return super().settled(party_solver.settled(scenario) if by_party else scenario)
 
     def keys_used(self) -> Collection[str]:
-        return ("tolerance", "scree", "explain")
+        return ("tolerance", "scree", "explain", "solver")
 
     def check(self, setting: Setting, split_side: int) -> None:
         if not setting.protocol.release_variance:
@@ -80,6 +94,9 @@ class RotatedProtocol(Protocol):
                 "protocol.release_variance = false is for the paper's protocol; the rotated one "
                 "shows its solver every eigenvalue, and the parties need theirs to check his answer"
             )
+        if setting.protocol.solver != TRENT:
+            party_solver.check(setting, split_side)
+            return
         shared, split = exact_outputs.sides(setting)
         side, name, limit = setting.shared_side, shared, limits.ROTATED_SHARED_SIDE
         if split_side < side:
@@ -93,6 +110,8 @@ class RotatedProtocol(Protocol):
 
     def transcript_bytes(self, setting: Setting, split_side: int) -> int:
         """For one pass. A message is recorded at both ends, and a part before its pad too."""
+        if setting.protocol.solver != TRENT:
+            return party_solver.transcript_bytes(setting, split_side)
         parties, k, n = len(setting.parties), setting.shared_side, split_side
         size = (12 * parties + 4) * min(k, n) ** 2
         if n < k:
@@ -103,5 +122,11 @@ class RotatedProtocol(Protocol):
         return size
 
     def memory_bytes(self, setting: Setting, split_side: int) -> int:
+        if setting.protocol.solver != TRENT:
+            return party_solver.memory_bytes(setting, split_side)
         parties, k, n = len(setting.parties), setting.shared_side, split_side
         return n**2 * (80 * parties + 110) if n < k else k**2 * (17 * parties + 8)
+
+    def seconds(self, setting: Setting, split_side: int) -> float:
+        by_party = setting.protocol.solver != TRENT
+        return party_solver.seconds(setting, split_side) if by_party else 0.0

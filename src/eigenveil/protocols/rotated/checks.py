@@ -13,7 +13,6 @@ from eigenveil.matrix.types import Floats
 from eigenveil.protocols.interface import Component, Party
 from eigenveil.protocols.rotated.messages import FLOOR, Answer
 from eigenveil.protocols.rotated.solver import precision
-from eigenveil.scenario import TRENT
 
 PROBES = 32
 """A residual looks a tenth as long as it is to this many secret directions once in 10²⁵ times."""
@@ -111,4 +110,6 @@ class Checks:
         )
 
     def _refusal(self, reason: str) -> ProtocolError:
-        return self.me.endpoint.refusal(TRENT, "answer", MalformedError(reason))
+        return self.me.endpoint.refusal(
+            self.me.setting.protocol.solver, "answer", MalformedError(reason)
+        )

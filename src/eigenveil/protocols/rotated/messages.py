@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 import msgspec
 import numpy as np
 
+from eigenveil import limits
 from eigenveil.crypto import residues
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.residues import Residues, Words
@@ -24,7 +25,10 @@ _PIECE = 2**22
 
 
 class Scale(Message, frozen=True):
-    """What the next matrix is divided by: its trace, rounded up. 0 says that nothing is left."""
+    """What the next matrix is divided by: its trace, rounded up. 0 says that nothing is left.
+
+    Where a party solves, Trent is told only 1 or 0.
+    """
 
     trace: Annotated[float, msgspec.Meta(ge=0, le=1e300)]
 
@@ -41,6 +45,13 @@ class Answer(Message, frozen=True):
     """Whether the last value is tied with the next."""
     more: bool
     """Whether the other components need a pass of their own."""
+
+
+class Handed(Message, frozen=True):
+    """What Trent must know of an `Answer` to serve the rest of its pass."""
+
+    count: Annotated[int, msgspec.Meta(ge=1, le=limits.ROTATED_SHARED_SIDE)]
+    more: bool
 
 
 class Packed(Message, frozen=True):
@@ -86,6 +97,10 @@ def pad(group: Generator, label: str, *shape: int) -> Words:
 
 def words(values: Floats) -> Words:
     return np.rint(values * 2.0**FRACTION).astype(np.int64).view(np.uint64)
+
+
+def floats(total: Words) -> Floats:
+    return np.asarray(total.view(np.int64) * 2.0**-FRACTION)
 
 
 def noise(count: int, deviation: float, me: Party) -> Words:
@@ -139,4 +154,4 @@ async def receive_rotated(me: Arbitrator, side: int) -> Floats:
         piece = triangle[start : start + _PIECE]
         piece += await padded_sum(me, "rotated", piece.shape)
     me.endpoint.record("decrypted", "rotated", triangle, fraction=FRACTION)
-    return np.asarray(triangle.view(np.int64) * 2.0**-FRACTION)
+    return floats(triangle)

@@ -5,6 +5,7 @@ ones, the parties take the larger components out, and rotate what is left afresh
 """
 
 import math
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,9 @@ from eigenveil.network import wire
 from eigenveil.protocols import release
 from eigenveil.protocols.interface import Arbitrator, Component, Outcome, Party
 from eigenveil.protocols.rotated.checks import PROBES, Checks
-from eigenveil.protocols.rotated.messages import Answer, Scale
-from eigenveil.protocols.rotated.route import Route, TrentsRoute
-from eigenveil.protocols.rotated.solver import Solver, precision
-from eigenveil.scenario import TRENT
+from eigenveil.protocols.rotated.messages import Handed, Scale
+from eigenveil.protocols.rotated.route import Route
+from eigenveil.protocols.rotated.solver import precision
 
 _SCALE_BITS = 8
 
@@ -34,14 +34,14 @@ async def components(me: Party, route: Route) -> Outcome:
         endpoint.next_round()
         exhausted = len(found) == route.side or release.exhausted(traces, precision(options))
         scale = 0.0 if exhausted else _rounded_up(traces[-1])
-        await endpoint.send(TRENT, "scale", Scale(scale))
+        await route.announce(scale)
         if not scale:
             rest = np.zeros(route.side - len(found))
             break
         group = me.group_random.child(f"pass {len(traces)}")
         endpoint.progress(0, 0.0)
         await route.send(block, scale, group)
-        answer = await endpoint.receive(TRENT, "answer", Answer)
+        answer = await route.answer()
         me.sums.bind(wire.encode(answer).data)
         values = checks.values(answer, traces[-1], scale)
         vectors = checks.orthonormal(await route.directions(block, len(values), group))
@@ -68,22 +68,18 @@ async def components(me: Party, route: Route) -> Outcome:
     )
 
 
-async def serve(me: Arbitrator, route: TrentsRoute) -> None:
+async def serve(me: Arbitrator, one_pass: Callable[[float], Awaitable[Handed]]) -> None:
     endpoint, parties = me.endpoint, me.setting.parties
-    solver = Solver(me.setting.protocol, me.random)
     while True:
         endpoint.enter("iteration")
         endpoint.next_round()
         scale = (await endpoint.gather(parties, "scale", Scale))[0].trace
         if not scale:
             return
-        triangle = await route.receive()
-        answer, vectors = solver.solve(triangle, route.side, scale)
-        await endpoint.broadcast(parties, "answer", answer)
-        await route.hand_back(vectors)
+        handed = await one_pass(scale)
         endpoint.next_round()
-        await me.sums.total("residual", PROBES * len(answer.values))
-        if not answer.more:
+        await me.sums.total("residual", PROBES * handed.count)
+        if not handed.more:
             return
         endpoint.next_round()
         await me.sums.total("variance")

@@ -11,7 +11,7 @@ from eigenveil.matrix.blocks import Block
 from eigenveil.matrix.types import Floats
 from eigenveil.network.wire import Array
 from eigenveil.protocols.blur import BLUR
-from eigenveil.protocols.interface import Arbitrator, Party
+from eigenveil.protocols.interface import Party
 from eigenveil.protocols.rotated import messages
 from eigenveil.protocols.rotated.route import Route, TrentsRoute
 from eigenveil.scenario import TRENT
@@ -40,11 +40,7 @@ class SharedSide(Route):
         return self._rotation.times(bounded)
 
 
-@dataclass
 class TrentsSharedSide(TrentsRoute):
-    me: Arbitrator
-    side: int
-
     async def receive(self) -> Floats:
         return await messages.receive_rotated(self.me, self.side)
 

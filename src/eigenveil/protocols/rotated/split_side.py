@@ -57,12 +57,12 @@ def _heights(rows: int, width: int) -> list[int]:
 
 class SplitSide(Route):
     def __init__(self, me: Party, deal: Deal) -> None:
-        self.side, self._me, self._dealt = deal.split_side, me, Generator(deal.seed)
+        self.side, self.me, self._dealt = deal.split_side, me, Generator(deal.seed)
         self._own = slice(deal.start, deal.start + me.block.shape[1])
         self._index = me.setting.parties.index(me.endpoint.name)
 
     async def send(self, block: Block, scale: float, group: Generator) -> None:
-        endpoint, own = self._me.endpoint, self._own
+        endpoint, own = self.me.endpoint, self._own
         inside, between = await self._products(block, scale, group)
         pads = pad(group, "terms", self.side, self.side)
         others = np.delete(pads[own], own, axis=1)
@@ -77,13 +77,13 @@ class SplitSide(Route):
         del inside, hints, opened
         triangle = self._rotated(rows)
         del rows
-        await messages.send_rotated(self._me, group, self.side, triangle)
+        await messages.send_rotated(self.me, group, self.side, triangle)
 
     async def _products(
         self, block: Block, scale: float, group: Generator
     ) -> tuple[Floats, Residues]:
         """Step 1: its own AᵢᵀAᵢ, and its terms with the columns before and after its own."""
-        own, width, random = self._own, block.shape[1], self._me.random
+        own, width, random = self._own, block.shape[1], self.me.random
         inside: Floats = np.zeros((width, width))
         between = np.zeros((_CROSS, width, self.side - width), np.int32)
         for number, piece in enumerate(block.strips(_heights(block.shape[0], self.side))):
@@ -95,13 +95,13 @@ class SplitSide(Route):
             between[..., : own.start] += inner(hidden, masks[..., : own.start])
             between[..., own.start :] += inner(plain, masks[..., own.stop :])
             between = reduced(between)
-            await self._me.endpoint.send(TRENT, "masked", Packed.of(hidden))
+            await self.me.endpoint.send(TRENT, "masked", Packed.of(hidden))
         return inside, between
 
     async def _agreed_rotation(self, group: Generator) -> NDArray[np.int64]:
         """Q multiplies shares, so it must be the same to the bit. The first party sends its own."""
-        endpoint, shape = self._me.endpoint, (self.side, self.side)
-        rotation = shared_side.rotation(self._me, self.side, group)
+        endpoint, shape = self.me.endpoint, (self.side, self.side)
+        rotation = shared_side.rotation(self.me, self.side, group)
         if self._index:
             sent = await endpoint.receive(TRENT, "rotation", Array, shaped(shape))
             whole = (sent.array - pad(group, "rotation", *shape)).view(np.int64)
@@ -134,7 +134,7 @@ class SplitSide(Route):
         return np.asarray((half + half.T)[Triangle(self.side).is_upper])
 
     async def directions(self, block: Block, count: int, group: Generator) -> Floats:
-        me, endpoint, own, shape = self._me, self._me.endpoint, self._own, (self.side, count)
+        me, endpoint, own, shape = self.me, self.me.endpoint, self._own, (self.side, count)
         if self._index < len(me.setting.parties) - 1:
             share = uniform(_RETURNING, shape, self._dealt)
         else:
@@ -165,7 +165,12 @@ async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
     total = await messages.add_up(me, group, "directions", own)
     me.endpoint.record("decrypted", "directions", total, fraction=messages.FRACTION)
     me.sums.bind(total.tobytes())
-    return np.asarray(total.view(np.int64) * 2.0**-messages.FRACTION)
+    return messages.floats(total)
+
+
+async def serve_directions(me: Arbitrator, count: int) -> None:
+    total = await messages.padded_sum(me, "directions", (me.setting.shared_side, count))
+    await me.endpoint.broadcast(me.setting.parties, "directions", Array.of(total))
 
 
 def _residue_strips(matrix: NDArray[np.int64], count: int) -> Iterator[Residues]:
@@ -183,12 +188,13 @@ def _on_the_grid(values: Floats, random: Generator) -> Floats:
 
 class TrentsSplitSide(TrentsRoute):
     def __init__(self, me: Arbitrator, widths: Sequence[int], seeds: Sequence[bytes]) -> None:
-        self.side, self._me, self._widths = sum(widths), me, widths
+        super().__init__(me, sum(widths))
+        self._widths = widths
         self._spans = [slice(*ends) for ends in pairwise([0, *accumulate(widths)])]
         self._dealt = [Generator(seed) for seed in seeds]
 
     async def receive(self) -> Floats:
-        endpoint, parties, side = self._me.endpoint, self._me.setting.parties, self.side
+        endpoint, parties, side = self.me.endpoint, self.me.setting.parties, self.side
         products = await self._products()
         check = shaped(*((width, side - width) for width in self._widths))
         masks = np.zeros((side, side), np.uint64)
@@ -203,11 +209,11 @@ class TrentsSplitSide(TrentsRoute):
             await endpoint.send(party, "hints", Packed.of(hints))
         del masks, products, hints
         endpoint.next_round()
-        return await messages.receive_rotated(self._me, side)
+        return await messages.receive_rotated(self.me, side)
 
     async def _products(self) -> list[Residues]:
         """Each party's columns against all the later ones."""
-        me = self._me
+        me = self.me
         totals = [
             np.zeros((_CROSS, own.stop - own.start, self.side - own.stop), np.int32)
             for own in self._spans
@@ -232,23 +238,21 @@ class TrentsSplitSide(TrentsRoute):
             nothing = np.zeros((_ROTATING, 2, 0, width), np.int32)
             yield np.concatenate([nothing, *earlier], axis=2).swapaxes(2, 3)
             mask = terms[own, own.stop :] - as_words(product)
-            self._me.endpoint.record("decrypted", "masked_products", mask)
+            self.me.endpoint.record("decrypted", "masked_products", mask)
             hints = np.stack([mask >> _DROPPED, mask >> 63 << 64 - _DROPPED]).view(np.int64)
             left.append(
                 reduced(residues.of(hints, _ROTATING) - uniform(_ROTATING, hints.shape, dealt))
             )
 
     async def hand_back(self, vectors: Floats) -> None:
-        endpoint, parties = self._me.endpoint, self._me.setting.parties
+        endpoint, parties = self.me.endpoint, self.me.setting.parties
         share = residues.of(np.rint(vectors * 2.0**_W_FRACTION).astype(np.int64), _RETURNING)
         for dealt in self._dealt[:-1]:
             share = reduced(share - uniform(_RETURNING, vectors.shape, dealt))
         await endpoint.send(parties[-1], "vectors", Packed.of(share))
         endpoint.next_round()
-        total = await messages.padded_sum(self._me, "slice", vectors.shape)
+        total = await messages.padded_sum(self.me, "slice", vectors.shape)
         for party, own in zip(parties, self._spans, strict=True):
             await endpoint.send(party, "slice", Array.of(total[own]))
         endpoint.next_round()
-        shape = (self._me.setting.shared_side, vectors.shape[1])
-        total = await messages.padded_sum(self._me, "directions", shape)
-        await endpoint.broadcast(parties, "directions", Array.of(total))
+        await serve_directions(self.me, vectors.shape[1])
