@@ -68,15 +68,11 @@ def test_three_parties_compute_on_the_ids_that_all_have(protocol):
 def test_a_party_cannot_compare_any_two_lists_and_trent_cannot_follow_a_point():
     run = quick(frames(**THREE), ROTATED)
 
-    def lists(actor, event):
-        found = values(run, actor, event, "ids")
-        return [[point.tobytes() for point in each["points"]] for each in found]
-
     for party in THREE:
-        seen = [*lists(party, "sent"), *lists(party, "received")]
+        seen = [*values(run, party, "sent", "ids"), *values(run, party, "received", "ids")]
         assert len(seen) == 5
         assert all(set(one).isdisjoint(other) for one, other in combinations(seen, 2))
-    assert all(each == sorted(each) for each in lists("trent", "received"))
+    assert all(each == sorted(each) for each in values(run, "trent", "received", "ids"))
 
 
 def test_ids_that_differ_in_case_or_padding_are_counted_and_not_matched():
@@ -84,7 +80,7 @@ def test_ids_that_differ_in_case_or_padding_are_counted_and_not_matched():
     run = quick(tables, ROTATED)
     assert_right(run, inner_join(tables))
     assert values(run, "b", "output", "overlap")[0]["near"] == 2
-    assert len(values(run, "a", "sent", "loose_ids")[0]["points"]) == 4  # with one filler
+    assert len(values(run, "a", "sent", "loose_ids")[0]) == 4  # with one filler
     said = " ".join(run.result.warnings)
     assert "Left out 2 ids that every party has but for case or padding" in said
     assert "2 of its ids differ from another of its own" in said

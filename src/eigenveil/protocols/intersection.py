@@ -20,19 +20,20 @@ but the number that now match.
 import hmac
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from nacl import bindings as sodium
 from nacl.exceptions import CryptoError
 
 from eigenveil.crypto.generator import KEY_BYTES, Generator
+from eigenveil.crypto.integers import Integers
 from eigenveil.data.alignment.description import Count
 from eigenveil.data.alignment.shared_rows import Overlap, loose
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.selection import Indices
 from eigenveil.network.endpoint import Endpoint
-from eigenveil.network.wire import Array, Message
+from eigenveil.network.wire import Message
 from eigenveil.scenario import TRENT
 
 _POINT_BYTES = 32
@@ -41,19 +42,18 @@ _BATCH = 2_048
 
 
 class Points(Message, frozen=True):
-    points: Array
+    data: bytes
 
     def __post_init__(self) -> None:
-        if self.points.type != "<u8" or self.points.shape[1:] != (_POINT_BYTES // 8,):
-            raise ValueError("it is no list of points")
-
-    @classmethod
-    def of(cls, points: Sequence[bytes]) -> Self:
-        return cls(Array("<u8", (len(points), _POINT_BYTES // 8), b"".join(points)))
+        if len(self.data) % _POINT_BYTES:
+            raise ValueError("it does not hold a whole number of points")
 
     def listed(self) -> list[bytes]:
-        data = self.points.data
-        return [data[at : at + _POINT_BYTES] for at in range(0, len(data), _POINT_BYTES)]
+        return Integers(self.data, _POINT_BYTES, signed=False).pieces()
+
+    def recorded(self) -> dict[str, Any]:
+        points = Integers(self.data, _POINT_BYTES, signed=False)
+        return {"values": points, "count": len(self.data) // _POINT_BYTES}
 
 
 class Places(Message, frozen=True):
@@ -142,7 +142,7 @@ async def _go_round(
             error = MalformedError("one of its points is not in the group")
             raise endpoint.refusal(TRENT, kind, error) from None
         shuffles.append(np.array(sorted(range(len(points)), key=points.__getitem__), np.intp))
-        await endpoint.send(TRENT, kind, Points.of([points[at] for at in shuffles[-1].tolist()]))
+        await endpoint.send(TRENT, kind, Points(b"".join(points[at] for at in shuffles[-1])))
     return shuffles
 
 

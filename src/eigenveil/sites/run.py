@@ -162,6 +162,8 @@ class SiteRun:
                     sockets.abort = Abort(str(error)[:1_500], error.mistake)
                     raise _named(error) from None
                 self.say("all sites are here")
+                if self.plan.scenario.data.rows == "shared":
+                    self.say("finding the shared ids, which may take a minute for every 100,000")
                 sockets.abort = Abort("it was interrupted, or cannot write its folder")
                 with folders.opened(self.plan, self.out, force=self.force) as run:
                     self._start(run, sockets)
