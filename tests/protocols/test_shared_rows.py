@@ -61,7 +61,7 @@ def test_three_parties_compute_on_the_ids_that_all_have(protocol):
         told = {"held": [30, 33, 21], "shared": 14, "near": 0}
         assert values(run, actor, "output", "overlap") == [told]
     assert "'a' has 30, 'b' has 33 and 'c' has 21" in run.result.warnings[0]
-    assert "which of its own ids every party has" in run.result.declared_outputs["party"]
+    assert "which of its own ids every party has" in run.result.declared_outputs["party"][0]
     assert "has in common" in " ".join(run.result.declared_outputs["trent"])
 
 

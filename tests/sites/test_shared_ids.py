@@ -25,12 +25,13 @@ WHOLE.iloc[[3, 20, 50], [0, 4]] = np.nan
 
 @pytest.fixture
 def sites(study, tmp_path):
-    def sites(ids=OWN, **document):
+    def sites(ids=OWN, solver="trent", **document):
         for (name, own), columns in zip(ids.items(), ("abc", "de"), strict=True):
             table = WHOLE.loc[OWN[name], [*columns]].set_axis(own).rename_axis("id")
             table.sample(frac=1, random_state=0).to_csv(tmp_path / f"{name}.csv")
         files = {name: tmp_path / f"{name}.csv" for name in ids}
-        return study(files, data=DATA, protocol={"name": "rotated", "components": 2}, **document)
+        protocol = {"name": "rotated", "components": 2, "solver": solver}
+        return study(files, data=DATA, protocol=protocol, **document)
 
     return sites
 
@@ -66,8 +67,9 @@ def spy(monkeypatch, module, name):
     return calls
 
 
-def test_sites_match_lapack_and_keep_nothing_of_anothers_unshared_ids(sites, monkeypatch):
-    made, opened, share = sites(transcript="full"), [], agreement.share_sealed
+@pytest.mark.parametrize("solver", ["bob", pytest.param("trent", marks=pytest.mark.exhaustive)])
+def test_sites_match_lapack_and_keep_no_unshared_id(sites, monkeypatch, solver):
+    made, opened, share = sites(solver=solver, transcript="full"), [], agreement.share_sealed
 
     async def opening(*arguments):
         opened.extend(texts := await share(*arguments))
@@ -124,6 +126,7 @@ def test_every_site_is_told_the_counts_of_an_empty_overlap(sites):
         assert "patient-" not in ended.err.lower()
 
 
+@pytest.mark.exhaustive
 def test_sites_that_are_handed_different_rows_stop(sites, monkeypatch):
     made, of = sites(), intersection.Places.of
     monkeypatch.setattr(intersection.Places, "of", lambda marked: of(np.roll(marked, 1)))
@@ -146,12 +149,13 @@ def test_min_rows_holds_for_the_shared_rows(sites):
 
 
 def test_the_screen_says_what_the_matching_gives_away(sites, cli):
-    screen = flat(at(cli, sites(), "check", "--set", "data.missing=error").out)
+    screen = flat(at(cli, sites(solver="bob"), "check", "--set", "data.missing=error").out)
     for words in (
         "the others learn that you hold each of those people",
-        "Each party will learn which of its own ids every party has; each party's number of ids",
+        "Each party will learn which of its own ids every party has",
+        "each party's number of ids",
         "how many each group of parties has in common",
-        "one that adds a guessed id learns",
+        "one that adds a guessed id can test it",
         "Unless the others lack the rows at fault, the run will stop",
     ):
         assert words in screen

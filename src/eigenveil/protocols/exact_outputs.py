@@ -7,10 +7,6 @@ from eigenveil.scenario.statement import Statement
 
 BOUND = "the magnitude bound (the data's rough size)"
 _NEUTRAL = "No party may run Trent or share what it sees with him: together they can read all data."
-_TRUE_IDS = (
-    "Each party must bring only ids that it holds: one that adds a guessed id learns whether all "
-    "the others have it."
-)
 
 
 def sides(scenario: Scenario | Setting) -> tuple[str, str]:
@@ -28,7 +24,7 @@ def statement(scenario: Scenario) -> Statement:
     by_samples = data.split == "samples"
     matches = data.rows == "shared"
     party = {
-        "which of its own ids every party has": matches,
+        "which of its own ids every party has (so one that adds a guessed id can test it)": matches,
         "each party's number of ids": matches,
         "how many more ids would match but for case or padding": matches,
         f"the vectors over the {shared}": True,
@@ -56,5 +52,5 @@ def statement(scenario: Scenario) -> Statement:
     return Statement(
         party_learns=tuple(filter(party.get, party)),
         trent_learns=tuple(filter(trent.get, trent)),
-        trusts=(_NEUTRAL, *[_TRUE_IDS] * matches),
+        trusts=(_NEUTRAL,),
     )
