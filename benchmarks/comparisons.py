@@ -88,6 +88,11 @@ def _rotated_genotypes(where: str, network: dict, *others: Side) -> Comparison:
     )
 
 
+def _party_solver(features: int, *beside: Side, **more: object) -> Comparison:
+    ours = Side("eigenveil", "party_solver.ours", {"features": features} | more)
+    return Comparison(f"two parties, of which one solves, {features} features", [ours, *beside])
+
+
 _DIGEST = {"transcript": "digest"}
 _DIGITS = "{root}/scenarios/digits.toml"
 _TUNED = {"protocol.squarings": 8, "protocol.tolerance": 1e-8}
@@ -178,6 +183,13 @@ COMPARISONS = {
             Side("MPyC, iterating", "peer_mpyc.solve", {"method": "iterating"}, "mpyc"),
         ],
     ),
+    "solver-32": _party_solver(32, Side("plain phe", "party_solver.plain_phe", {"features": 32})),
+    "solver-128": _party_solver(
+        128,
+        Side("its GMP operations, on all cores", "party_solver.gmp_operations", {"features": 128}),
+    ),
+    "solver-256": _party_solver(256),
+    "solver-feature-split": _party_solver(40, rows=10_000, split="features"),
     "hosts": Comparison(
         "a study of three parties on the digits, once all have met",
         [Side("simulated", "sites.simulated"), Side("four processes on loopback", "sites.real")],

@@ -18,7 +18,7 @@ def _run(data: np.ndarray, parties: int, settings: dict) -> tuple:
     return result, {"error": problems.error(result.components[0], data), "rounds": result.rounds}
 
 
-def _import_all() -> None:
+def import_all() -> None:
     """Python's imports are off the clock, as they are for the peers."""
     for name in ("eigenveil.api", "scipy.linalg"):
         importlib.import_module(name)
@@ -43,7 +43,7 @@ def rotated(k: int, components: int, rows: int | None = None) -> dict:
     data = problems.table(k, rows) if rows else problems.for_side(k)
     settings = {"protocol": {"name": "rotated", "components": components}, "transcript": "digest"}
     settings["network.latency_ms"] = 500  # so that the network's seconds count the round trips
-    _import_all()
+    import_all()
     began = time.perf_counter()
     result = eigenveil.run_blocking(np.array_split(data, 3), settings).result
     return {
@@ -66,7 +66,7 @@ def genotypes(protocol: str = "blind", network: dict | None = None) -> dict:
         "data": {"standardize": "binomial"},
         "transcript": "digest",
     }
-    _import_all()
+    import_all()
     began = time.perf_counter()
     run = eigenveil.run_blocking([Path(file) for file in files], settings)
     seconds, result = time.perf_counter() - began + run.result.cost.network_seconds, run.result

@@ -125,7 +125,7 @@ class RotatedProtocol(Protocol):
         if setting.protocol.solver != TRENT:
             return party_solver.memory_bytes(setting, split_side)
         parties, k, n = len(setting.parties), setting.shared_side, split_side
-        return n**2 * (80 * parties + 110) if n < k else k**2 * (17 * parties + 8)
+        return n**2 * (40 * parties + 60) if n < k else k**2 * (17 * parties + 8)
 
     def seconds(self, setting: Setting, split_side: int) -> float:
         by_party = setting.protocol.solver != TRENT
