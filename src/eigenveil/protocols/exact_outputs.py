@@ -22,11 +22,7 @@ def trents_eigenvector(scenario: Scenario) -> str:
 def statement(scenario: Scenario) -> Statement:
     data, options, (shared, split) = scenario.data, scenario.protocol, sides(scenario)
     by_samples = data.split == "samples"
-    matches = data.rows == "shared"
     party = {
-        "which of its own ids every party has (so one that adds a guessed id can test it)": matches,
-        "each party's number of ids": matches,
-        "how many more ids would match but for case or padding": matches,
         f"the vectors over the {shared}": True,
         f"its own slice of the vectors over the {split}": True,
         "the eigenvalues": options.release_variance,
@@ -40,8 +36,6 @@ def statement(scenario: Scenario) -> Statement:
         "the convergence verdict": True,
     }
     trent = {
-        "how many ids each party has, and how many each group of parties has in common, both "
-        "exactly and but for case or padding": matches,
         trents_eigenvector(scenario): options.arbitrator_learns == "eigenvector",
         "from its zeros, the places of the variants that the filters left out": (
             options.arbitrator_learns == "eigenvector" and filtering(data) and not by_samples

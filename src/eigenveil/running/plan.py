@@ -31,6 +31,15 @@ from eigenveil.text import folded, from_system, system_path
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
 _EVERY_PART = "each party's part of the sums, since encryption is off"
+_IDS_FOR_A_PARTY = (
+    "which of its own ids every party has (so one that adds a guessed id can test it)",
+    "each party's number of ids",
+    "how many more ids would match but for case or padding",
+)
+_IDS_FOR_TRENT = (
+    "how many ids each party has, and how many each group of parties has in common, both "
+    "exactly and but for case or padding",
+)
 _RESTART = (
     "A restart after a dropout repeats each sum without the party that left. Whoever read a sum "
     "both times has that party's part, such as its mean."
@@ -55,13 +64,19 @@ class Plan:
 
     @cached_property
     def statement(self) -> Statement:
-        """The protocol's own, and what two settings add to that of any protocol."""
+        """The protocol's own, and what three settings add to that of any protocol."""
         said = self.protocol.statement(self.scenario)
         in_the_clear = self.scenario.protocol.encryption == "none"
         restarts = self.scenario.network.on_dropout == "continue"
+        matches = self.scenario.data.rows == "shared"
         return msgspec.structs.replace(
             said,
-            trent_learns=(*said.trent_learns, *[_EVERY_PART] * in_the_clear),
+            party_learns=(*_IDS_FOR_A_PARTY * matches, *said.party_learns),
+            trent_learns=(
+                *_IDS_FOR_TRENT * matches,
+                *said.trent_learns,
+                *[_EVERY_PART] * in_the_clear,
+            ),
             warnings=(*said.warnings, *[_RESTART] * restarts),
         )
 
