@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pkgutil
 import queue
 import secrets
 import shutil
@@ -51,6 +52,17 @@ def think_for_long():
     actors.record_holdings = lambda *arguments: (time.sleep(3), record(*arguments))
 
 
+def get_stuck(place):
+    """The site computes there for longer than any test waits."""
+
+    def compute(*_):
+        print("computing", file=sys.stderr, flush=True)
+        time.sleep(2 * PATIENCE)
+
+    owner, _, name = place.rpartition(".")
+    setattr(pkgutil.resolve_name(owner), name, compute)
+
+
 def assert_right(made, table, name):
     expected = np.linalg.eigh(np.cov(table.T))[1][:, -1]
     assert sine(made.folder(name).result.components[0], expected) < 1e-10
@@ -71,9 +83,9 @@ def free_port():
 
 
 class Study:
-    """`tables` has each party's array, or the path of its file."""
+    """`tables` has each party's array, or the path of its file. `host` runs Trent too."""
 
-    def __init__(self, root, tables, **document):
+    def __init__(self, root, tables, host=None, **document):
         self.root, self.parties, self.port, self.running = root, list(tables), free_port(), {}
         identities, self.data, self.heard = {}, {}, []
         for name in (*tables, "trent"):
@@ -84,9 +96,10 @@ class Study:
             if isinstance(table, np.ndarray):
                 header = ",".join(f"marker_{column}" for column in range(table.shape[1]))
                 np.savetxt(self.data[name], table, "%.17g", ",", header=header, comments="")
+        identities["trent"] = identities[host or "trent"]
         document["trent"] = {"address": f"127.0.0.1:{self.port}", "identity": identities["trent"]}
         document["party"] = [{"name": name, "identity": identities[name]} for name in tables]
-        self.document = document
+        self.document, self.host = document, host
         for name in identities:
             (root / name / "study.toml").write_text(tomli_w.dumps(document), "utf-8")
 
@@ -153,7 +166,8 @@ class Study:
             process.kill()
 
     def start_all(self, *more, relay=None):
-        self.start("trent", *more)
+        if not self.host:
+            self.start("trent", *more)
         for name in self.parties:
             self.start(name, *more, *(["--connect", relay.address] if relay else []))
 

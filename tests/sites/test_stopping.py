@@ -1,14 +1,11 @@
 """However one site ends, the others learn of it, even while they compute."""
 
 import os
-import pkgutil
 import signal
-import sys
-import time
 from functools import partial
 
 import pytest
-from hosts import PATIENCE
+from hosts import PATIENCE, get_stuck
 from support import posix_only
 
 from eigenveil.errors import InputError, ProtocolError
@@ -17,17 +14,6 @@ from eigenveil.network.sockets.stream import Incoming
 from eigenveil.running.ending import raise_for_status
 
 MAKING_A_KEY = "eigenveil.crypto.keys.Scheme.issue"
-
-
-def get_stuck(place):
-    """The site computes there for longer than any test waits."""
-
-    def compute(*_):
-        print("computing", file=sys.stderr, flush=True)
-        time.sleep(2 * PATIENCE)
-
-    owner, _, name = place.rpartition(".")
-    setattr(pkgutil.resolve_name(owner), name, compute)
 
 
 def start_with_one_stuck(made, busy, place):

@@ -1,6 +1,8 @@
 """`eigenveil identity`, `check`, `serve` and `join`."""
 
 import sys
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +21,7 @@ from eigenveil.cli.common import (
 )
 from eigenveil.cli.consent import ask, consider, open_study, show
 from eigenveil.cli.running import Watch, make_log, new_folder, show_result
-from eigenveil.errors import EigenveilError, InputError
+from eigenveil.errors import InputError
 from eigenveil.text import from_system, printable
 
 if TYPE_CHECKING:
@@ -51,6 +53,12 @@ Insecure = Annotated[
 ]
 Connect = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="By default the study's address.")
+]
+Listen = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT", help="Where Trent listens; by default loopback, on the study's port."
+    ),
 ]
 ProxyUrl = Annotated[
     str | None, typer.Option(metavar="http://HOST:PORT", help="Dial through this HTTP proxy.")
@@ -151,10 +159,7 @@ def check(
 def serve(
     study: StudyPath,
     key: KeyPath,
-    listen: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="By default loopback, on the study's port."),
-    ] = None,
+    listen: Listen = None,
     out: Out = None,
     assignments: Assignments = None,
     wait: Wait = None,
@@ -166,22 +171,17 @@ def serve(
     """Be Trent for one run of a study on real hosts."""
     from eigenveil.scenario import TRENT
     from eigenveil.sites.screen import Screen
-    from eigenveil.sites.study import host_and_port
 
     copy, secret = open_study(study, key, assignments, plugins, allow_insecure)
     if (name := copy.owner(secret)) != TRENT:
-        raise InputError(
-            f"{key} is the key of {name}, and not Trent's. A party runs `eigenveil join`"
-        )
-    assert copy.scenario.trent
-    host, port = host_and_port(copy.scenario.trent.address, "trent.address")
-    loopback = "::1" if host == "::1" else "127.0.0.1"
-    address = host_and_port(listen, "--listen") if listen else (loopback, port)
+        whose = "whose own command starts Trent" if name == copy.host else "and not Trent's"
+        raise InputError(f"{key} is the key of {name}, {whose}. A party runs `eigenveil join`")
+    address, advice = _port(copy, listen)
     consent = consider(copy, secret, None, None)
     site, screen = _site(consent, out or new_folder([study, Path(TRENT)]), force), Screen(consent)
     show(screen, sys.stderr)
-    if not listen and host not in (loopback, "localhost"):
-        warn(f"Only this machine can connect. To admit others, add --listen 0.0.0.0:{port}")
+    if advice:
+        warn(advice)
     consent.give("serve", {})
     _run(site, consent, address, wait, None, json, screen.warnings)
 
@@ -190,6 +190,7 @@ def join(
     study: StudyPath,
     key: KeyPath,
     data: Annotated[Path, _DATA],
+    listen: Listen = None,
     connect: Connect = None,
     proxy: ProxyUrl = None,
     out: Out = None,
@@ -208,7 +209,10 @@ def join(
     force: Force = False,
     plugins: Plugins = None,
 ) -> None:
-    """Be the party whose key that is, in a study on real hosts."""
+    """Be the party whose key that is, in a study on real hosts.
+
+    If the study gives Trent this party's identity, run him too.
+    """
     from eigenveil.scenario import TRENT
     from eigenveil.sites.record import hashes
     from eigenveil.sites.screen import Screen
@@ -219,15 +223,41 @@ def join(
         raise InputError(f"{key} is Trent's key. He holds no data, and runs `eigenveil serve`")
     if approve is not None:
         copy.require_approved(approve, name)
-    address = _route(copy, connect, proxy)
+    hosts = name == copy.host
+    if hosts and (connect or proxy):
+        raise InputError(f"{name} runs Trent, so --connect and --proxy are for the other parties")
+    if listen and not hosts:
+        raise InputError(
+            f"--listen is for the site that runs Trent, and {study} does not give him the "
+            f"identity of {name}"
+        )
+    address, advice = _port(copy, listen) if hosts else (_route(copy, connect, proxy), None)
     consent = consider(copy, secret, data, policy)
     files = hashes(data)  # now, since the file may change while the question waits
     site = _site(consent, out or new_folder([study, Path(f"{name}.party")]), force)
+    trent = _hosting(consent, site.out, force) if hosts else None
     show(screen := Screen(consent), sys.stderr)
+    if advice:
+        warn(advice)
     if not (approve or yes):
         ask()
-    consent.give("--approve" if approve else "--yes" if yes else "asked", files)
-    _run(site, consent, address, wait, proxy, json, screen.warnings)
+    consent.give(how := "--approve" if approve else "--yes" if yes else "asked", files)
+    if trent:
+        trent[1].give(how, {})
+    _run(site, consent, address, wait, proxy, json, screen.warnings, trent)
+
+
+def _port(study: "StudyFile", listen: str | None) -> tuple[tuple[str, int], str | None]:
+    """Where Trent listens, and a warning if the parties cannot reach that."""
+    from eigenveil.sites.study import host_and_port
+
+    assert study.scenario.trent
+    host, port = host_and_port(study.scenario.trent.address, "trent.address")
+    if listen:
+        return host_and_port(listen, "--listen"), None
+    loopback = "::1" if host == "::1" else "127.0.0.1"
+    advice = f"Only this machine can connect. To admit others, add --listen 0.0.0.0:{port}"
+    return (loopback, port), None if host in (loopback, "localhost") else advice
 
 
 def _route(study: "StudyFile", connect: str | None, proxy: str | None) -> tuple[str, int]:
@@ -263,6 +293,15 @@ def _site(consent: "Consent", folder: Path, force: bool) -> "SiteRun":
     )
 
 
+def _hosting(consent: "Consent", folder: Path, force: bool) -> tuple["SiteRun", "Consent"]:
+    """The Trent that this party runs. His folder is inside hers."""
+    from eigenveil.folder.run import HOSTED
+    from eigenveil.sites.consent import Consent
+
+    his = Consent(replace(consent.study, hosted=True), consent.key)
+    return _site(his, folder / HOSTED, force), his
+
+
 def _run(
     site: "SiteRun",
     consent: "Consent",
@@ -271,25 +310,27 @@ def _run(
     proxy: str | None,
     json: bool,
     said: list[str],
+    trent: "tuple[SiteRun, Consent] | None" = None,
 ) -> None:
+    """With `trent`, he listens on the address, and the site dials him there."""
     import trio
 
     from eigenveil.running.actor import Watchers
     from eigenveil.running.ending import raise_for_status
+    from eigenveil.sites.hosting import hosting
 
     try:
-        with status_line("waiting", None, show=True, in_logs=True) as update:
+        with status_line("waiting", None, show=True, in_logs=True) as update, ExitStack() as stack:
             watch = Watch(update, site.study.scenario.protocol.components)
-            watchers = Watchers(make_log(0, as_json=False), on_progress=watch.on_progress)
-            done = trio.run(partial(site.run, address, wait, watchers, proxy=proxy))
+            watchers = Watchers(make_log(0, as_json=False), watch.on_round, watch.on_progress)
+            if trent:
+                address = stack.enter_context(hosting(*trent, address, wait, watchers))
+            done = trio.run(
+                consent.seeing_through, partial(site.run, address, wait, watchers, proxy=proxy)
+            )
     except KeyboardInterrupt:
-        consent.record.add("ended", status="interrupted")
         warn("interrupted. Any sites that were connected have been told")
         raise typer.Exit(130) from None
-    except EigenveilError:
-        consent.record.add("ended", status="stopped")
-        raise
-    consent.end(done)
     show_result(site.plan, done, warn, json=json, said=said)
     if site.mistake:
         raise InputError(done.result.reason)

@@ -27,6 +27,11 @@ def _count(n_components: Any) -> Any:
     return None if fraction(n_components) else n_components
 
 
+def _actor(solver: Any) -> Any:
+    """Labels in `parties` may be numbers, and name the parties as text."""
+    return str(solver) if isinstance(solver, Integral) else solver
+
+
 def _seed(random_state: Any) -> Any:
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int.from_bytes(random_state.bytes(7))  # TOML's integers have 63 bits
@@ -58,9 +63,11 @@ KEYS = {
 _PRIVACY = ("dither", "epsilon", "delta", "bounds", "honest_parties")
 
 
-def _privacy_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dict[str, _Key]:
+def _protecting_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dict[str, _Key]:
     """Only those chosen, so that a default never takes away a scenario file's protection."""
     keys = {name: _Key(f"privacy.{name}") for name in _PRIVACY if name in chosen}
+    if "solver" in chosen:
+        keys["solver"] = _Key("protocol.solver", _actor)
     if "bounds" in keys and isinstance(parameters["bounds"], Mapping):
         keys["bounds"] = _Key("privacy.column_bounds")
     return keys
@@ -73,7 +80,7 @@ def scenario_keys(parameters: Mapping[str, Any], chosen: Collection[str]) -> dic
         raise InputError(f"settings must be a dict of scenario keys, not {settings!r}")
     given = flattened(settings)
     keys = {}
-    for name, key in (KEYS | _privacy_keys(parameters, chosen)).items():
+    for name, key in (KEYS | _protecting_keys(parameters, chosen)).items():
         path, value = tuple(key.name.split(".")), key.value(parameters[name])
         if isinstance(value, Mapping) and any(at[:-1] == path for at in given):
             raise InputError(f"{name} conflicts with {key.name} in settings. Give only one of them")

@@ -42,6 +42,9 @@ class PrivatePCA(Estimator):
     the table to. `settings` takes any other scenario key. `out` keeps the run folder; otherwise
     it lasts as long as `run_`.
 
+    `solver` is who solves under `protocol="rotated"`: "trent", or a party's name, which needs no
+    neutral host. It names an actor, and not an algorithm as scikit-learn's `svd_solver` does.
+
     `dither`, `epsilon`, `delta`, `bounds` and `honest_parties` are the `[privacy]` keys; `bounds`
     is one pair, or a dict of pairs by column. Under `protocol="noisy"` every fit spends `epsilon`.
     """
@@ -53,6 +56,7 @@ class PrivatePCA(Estimator):
         n_components: int | float | None = 1,
         *,
         protocol: str = "blind",
+        solver: str = "trent",
         split: str = "samples",
         center: bool = True,
         standardize: bool | Literal["binomial"] = False,
@@ -70,6 +74,7 @@ class PrivatePCA(Estimator):
     ) -> None:
         self.n_components = n_components
         self.protocol = protocol
+        self.solver = solver
         self.split = split
         self.center = center
         self.standardize = standardize

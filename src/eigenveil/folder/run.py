@@ -27,6 +27,8 @@ PLOT = "pca.html"
 RECORD = "record.jsonl"
 LOCK = ".eigenveil.lock"
 EARLIER_AUDITS = "earlier-audits"
+HOSTED = TRENT
+"""At a site that runs Trent too, his own run folder."""
 
 
 def transcript_path(folder: Path, actor: str) -> Path:

@@ -26,12 +26,14 @@ _OURS = (
     run.SCENARIO,
     run.MANIFEST,
 )
+_BESIDE = (run.LOCK, run.HOSTED)
+"""What a vacant folder may hold."""
 
 
 def require_vacant(folder: Path, inputs: Iterable[Path], *, force: bool) -> None:
     """Refuse a folder that a run must not write into."""
     try:
-        if not folder.exists() or all(path.name == run.LOCK for path in folder.iterdir()):
+        if not folder.exists() or all(path.name in _BESIDE for path in folder.iterdir()):
             return
     except OSError as error:
         raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None

@@ -1,6 +1,6 @@
 """What a site is asked to agree to, and what it writes down once it has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +11,12 @@ from eigenveil import __version__
 from eigenveil.data.alignment.own_table import OwnTable
 from eigenveil.data.dataset import Dataset, Holding
 from eigenveil.data.table import Table, counted
+from eigenveil.errors import InputError
 from eigenveil.folder.run import Run
 from eigenveil.matrix.selection import drop_rows
 from eigenveil.matrix.types import Matrix
 from eigenveil.running.plan import Plan
+from eigenveil.scenario import TRENT
 from eigenveil.sites.keys import Key
 from eigenveil.sites.ledger import Use
 from eigenveil.sites.policy import Policy, cost
@@ -40,6 +42,7 @@ class Consent:
         self._line: int | None = None
         self.earlier = self._ledger.uses() if self._ledger else []
         self._require_allowed(self.earlier)
+        self.too_large = self._size_fault()
         if self.own and self.policy:
             self.own.on_cut = self.policy.require_enough_shared
 
@@ -73,6 +76,27 @@ class Consent:
     @property
     def rows(self) -> int | None:
         return None if self.values is None else int(self.values.shape[0])
+
+    def _size_fault(self) -> str | None:
+        """Where a party solves, the others' data only adds to the work, so one table can be too
+        large by itself. That raises, unless lining up may yet cut the table down."""
+        scenario, data = self.study.scenario, self.study.scenario.data
+        if self.values is None or scenario.protocol.solver == TRENT:
+            return None
+        by_samples = data.split == "samples"
+        if by_samples:
+            may_shrink = "shared" in (data.columns, data.variants) or data.strand == "correct"
+        else:
+            may_shrink = data.rows == "shared" or data.missing == "drop"
+        setting, own = self.plan.setting(scenario.parties), self.values.shape[not by_samples]
+        try:
+            self.plan.protocol.check(setting, own)
+        except InputError as error:
+            if not may_shrink:
+                raise
+            self.plan.protocol.check(msgspec.structs.replace(setting, shared_side=1), own)
+            return f"Unless lining the tables up cuts yours down, the run will stop: {error}"
+        return None
 
     def _require_allowed(self, earlier: Sequence[Use]) -> None:
         if self.policy:
@@ -143,8 +167,17 @@ class Consent:
             self._line = self._ledger.enter(use, self._require_allowed)
         self.record.add("started", **({"ledger_line": self._line} if self._line else {}))
 
-    def end(self, run: Run) -> None:
-        """A run has no session until the tables have lined up, and no sum leaves before that."""
+    async def seeing_through(self, take_part: Callable[[], Awaitable[Run]]) -> Run:
+        """Take part, and write down how that ended."""
+        try:
+            run = await take_part()
+        except BaseException as error:
+            self.record.add(
+                "ended", status="stopped" if isinstance(error, Exception) else "interrupted"
+            )
+            raise
         self.record.add("ended", status=run.result.status)
+        # A run has no session until the tables have lined up, and no sum leaves before that.
         if self._ledger and self._line and run.manifest.session is None:
             self._ledger.withdraw(self._line)
+        return run

@@ -15,6 +15,7 @@ from eigenveil.errors import InputError
 from eigenveil.protocols.choice import BUILT_IN, is_plugin
 from eigenveil.protocols.noisy import budget
 from eigenveil.running.plan import Plan
+from eigenveil.scenario import TRENT
 from eigenveil.scenario.file import convert, read_toml
 from eigenveil.sites.ledger import Ledger, Use
 from eigenveil.text import listed, suggestion, system_path
@@ -118,6 +119,8 @@ class Policy:
         """Where a rule promises less than it seems to."""
         if self.rules.max_components and plan.reads("scree") and plan.scenario.protocol.scree:
             yield "max_components limits the vectors alone: protocol.scree gives every eigenvalue."
+        elif self.rules.max_components and plan.scenario.protocol.solver != TRENT:
+            yield "max_components limits the vectors alone: the solver sees every eigenvalue."
         if self.rules.max_epsilon is None:
             return
         if cost(plan) is None:

@@ -26,6 +26,11 @@ class Record:
         self._waiting: list[bytes] = []
         self._path: Path | None = None
 
+    @property
+    def is_kept(self) -> bool:
+        """Whether there is a folder yet, which there is once the sites have met."""
+        return self._path is not None
+
     def add(self, event: str, **facts: object) -> None:
         """For any thread. A line that cannot be written now is tried again with the next."""
         with self._lock, suppress(OSError):

@@ -27,7 +27,7 @@ from eigenveil.network.transport import LinkError
 from eigenveil.protocols.actors import Role
 from eigenveil.protocols.intersection import Found
 from eigenveil.protocols.meeting import Described, LinedUp, Member
-from eigenveil.running import actor, folders, study_rules
+from eigenveil.running import actor, folders, notices, study_rules
 from eigenveil.running.actor import Watchers
 from eigenveil.running.ending import Ending
 from eigenveil.running.plan import Plan
@@ -145,10 +145,13 @@ class SiteRun:
         watchers: Watchers,
         *,
         proxy: str | None = None,
+        on_listening: Callable[[Address], None] = lambda address: None,
     ) -> Run:
         """Raises if the sites never meet. After that, a failure is in the result."""
-        contact = _contact(self.study, self.key, address, proxy, self.say)
-        contact = replace(contact, on_event=self.on_event)
+        hosts = self.name == self.study.host  # Her Trent tells of the links, so she need not.
+        say = (lambda words: None) if hosts else self.say
+        contact = _contact(self.study, self.key, address, proxy, say)
+        contact = replace(contact, on_event=self.on_event, on_listening=on_listening)
         if wait is not None:
             if not wait >= 0:
                 raise InputError(f"--wait must be a number of seconds, not {wait}")
@@ -161,7 +164,7 @@ class SiteRun:
                 except LinkError as error:
                     sockets.abort = Abort(str(error)[:1_500], error.mistake)
                     raise _named(error) from None
-                self.say("all sites are here")
+                contact.say("all sites are here")
                 if self.plan.scenario.data.rows == "shared":
                     self.say("finding the shared ids, which may take a minute for every 100,000")
                 sockets.abort = Abort("it was interrupted, or cannot write its folder")
@@ -242,6 +245,8 @@ class SiteRun:
             self.plan.check(parties)
             folders.require_room(self.plan, self.out)
             folders.describe(run, self.plan, session.hex())
+            if self.table and (estimate := notices.time_estimate(self.plan)):
+                self.say(estimate)
             return self.plan.setting(parties)
 
         table = self.table

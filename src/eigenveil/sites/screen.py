@@ -15,7 +15,7 @@ from eigenveil.matrix.variant_filters import passing
 from eigenveil.running import disclosure, notices, study_rules
 from eigenveil.scenario import TRENT
 from eigenveil.sites.consent import Consent
-from eigenveil.text import listed, printable, with_options
+from eigenveil.text import listed, people, printable, with_options
 
 _MOST_SITES = 12
 _MOST_COLUMNS = 20
@@ -104,6 +104,8 @@ def _sites(consent: Consent) -> Iterator[str]:
     hidden = others[_MOST_SITES - 3 :] if len(identities) > _MOST_SITES else []
     for name, fingerprint in identities.items():
         role = "you" if name == consent.name else "the arbitrator" if name == TRENT else "a party"
+        if name == TRENT and (host := consent.study.host):
+            role += f", run by {'you' if host == consent.name else host}"
         if name not in hidden:
             yield f"{name} ({role}), with the fingerprint {fingerprint}"
     if hidden:
@@ -127,6 +129,8 @@ def _learning(consent: Consent) -> Iterator[str]:
         yield disclosure.about_the_description(plan)
     yield from disclosure.before_joining(plan)
     yield "Trent also sees the settings, and how long each site computes. He is sent no name or id."
+    if host := consent.study.host:
+        yield f"Trent runs at the site of {people([host])}, who so learns all that he does."
     if names := study_rules.named_columns(plan.scenario):
         yield f"But the study itself names {quoted_list(names)}, and Trent has a copy of it."
 
@@ -185,3 +189,8 @@ def _table(consent: Consent) -> Iterator[str]:
         plan.protocol.public_bounds(plan.scenario, names)
     except InputError as error:
         yield _Warning(f"With these columns the run will stop: {error}")
+        return
+    if consent.too_large:
+        yield _Warning(consent.too_large)
+    elif plan.scenario.data.split == "samples" and plan.scenario.protocol.solver != TRENT:
+        yield from filter(None, [notices.time_estimate(consent.plan)])

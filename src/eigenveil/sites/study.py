@@ -12,7 +12,7 @@ from typing import Any
 from eigenveil.crypto import identity
 from eigenveil.data.table import quoted
 from eigenveil.errors import InputError
-from eigenveil.protocols.choice import choose
+from eigenveil.protocols.choice import choose, is_plugin
 from eigenveil.protocols.interface import Protocol
 from eigenveil.running import notices, study_rules
 from eigenveil.running.plan import Plan
@@ -38,15 +38,23 @@ class StudyFile:
     unbound: dict[str, list[str]]
     """Each party's header keys that come from the file. The fingerprint leaves a party's own keys
     out, so a new copy could use these to pass off a record as the columns' names."""
+    hosted: bool = False
+    """Whether this is the copy for the Trent that `host` runs, whose key is hers too."""
 
     @property
     def scenario(self) -> Scenario:
         return self.plan.scenario
 
+    @property
+    def host(self) -> str | None:
+        """The party that has Trent's identity, and so runs him."""
+        trents = self.certificates[TRENT]
+        return next((n for n in self.scenario.parties if self.certificates[n] == trents), None)
+
     def owner(self, key: Key) -> str:
         for name, certificate in self.certificates.items():
             if certificate == key.certificate:
-                return name
+                return TRENT if self.hosted else name
         raise InputError(
             f"the key {key.path} is not in the study {self.path}. Its identity is "
             f"{identity.as_text(key.certificate)}"
@@ -121,7 +129,9 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
             )
         public = identity.public_key(certificate)
         for other, known in certificates.items():
-            if identity.public_key(known) == public:
+            if name == TRENT and known == certificate:
+                _require_any_host(plan, f"{path}: {other} and {name} have the same identity")
+            elif identity.public_key(known) == public:
                 raise InputError(
                     f"{path}: {other} and {name} have the same identity. Each needs its own"
                 )
@@ -137,6 +147,18 @@ def load(path: Path, settings: Mapping[str, Any], protocols: Sequence[Protocol])
     }
     written = "full" if read_toml(path).get("transcript") == "full" else "digest"
     return StudyFile(path, plan, certificates, written, unbound)
+
+
+def _require_any_host(plan: Plan, fault: str) -> None:
+    """Trent need not be neutral if a party solves, or if each party's own noise protects it."""
+    scenario, protocol = plan.scenario, plan.protocol
+    own_noise = protocol.differentially_private and scenario.privacy.honest_parties == 1
+    if scenario.protocol.solver == TRENT and (is_plugin(protocol) or not own_noise):
+        raise InputError(
+            f"{fault}, but this study needs a neutral Trent: a party that ran him could learn more "
+            "of the others' data than the study allows. Give him a host and an identity of his "
+            'own, or set protocol.name = "rotated" and protocol.solver to the name of a party'
+        )
 
 
 def host_and_port(address: str, key: str) -> tuple[str, int]:

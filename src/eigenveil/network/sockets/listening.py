@@ -13,6 +13,7 @@ from eigenveil.errors import MalformedError
 from eigenveil.network.sockets import tls
 from eigenveil.network.sockets.link import Link, Reader, describe
 from eigenveil.network.sockets.records import Abort, Hello, Kind, Record, Roster
+from eigenveil.network.sockets.route import Address
 from eigenveil.network.sockets.site import HANDSHAKE_SECONDS, Contact, Site
 from eigenveil.network.transport import LinkError
 from eigenveil.scenario import TRENT
@@ -37,7 +38,9 @@ class Listener(Site):
         except (OSError, UnicodeError) as error:
             cause = describe(error) if isinstance(error, OSError) else "that is no host name"
             raise LinkError(f"cannot listen on {address}: {cause}") from None
-        contact.say(f"listening on {replace(address, port=listeners[0].socket.getsockname()[1])}")
+        bound = Address(*listeners[0].socket.getsockname()[:2])
+        contact.say(f"listening on {replace(address, port=bound.port)}")
+        contact.on_listening(bound)
         nursery.start_soon(trio.serve_listeners, self._serve, listeners)
 
         deadline = trio.current_time() + contact.wait

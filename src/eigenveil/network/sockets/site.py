@@ -46,6 +46,7 @@ class Contact:
     say, so it always tells them."""
     expects_more: bool = False
     """Whether its own copy asks for full transcripts, so that the others' are no news."""
+    on_listening: Callable[[Address], None] = lambda address: None
 
 
 class Site(ABC):
