@@ -12,7 +12,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
-from support import deal, load
+from support import SCENARIOS, deal, load
 
 import eigenveil
 from eigenveil import InputError, NotConvergedError, PrivatePCA
@@ -123,6 +123,7 @@ def test_not_fitted_is_scikit_learns_error_and_ours():
         ({"n_components": 0.5}, {"protocol.components": 2}),
         ({"standardize": True}, {"data": {"standardize": False}}),
         ({"random_state": 1}, {"seed": 2}),
+        ({"solver": "trent"}, {"protocol.solver": "p2"}),
     ],
 )
 def test_settings_may_not_contradict_a_chosen_parameter(parameters, settings):
@@ -131,6 +132,27 @@ def test_settings_may_not_contradict_a_chosen_parameter(parameters, settings):
     for pca in (built, later, clone(built), pickle.loads(pickle.dumps(built))):
         with pytest.raises(InputError, match=f"{next(iter(parameters))}=.* conflicts with"):
             pca.fit([A, B])
+
+
+SHORT_KEY = {"protocol.key_bits": 512, "protocol.insecure_key": True}
+
+
+def test_a_party_can_be_the_solver():
+    pca = PrivatePCA(2, protocol="rotated", solver=7, settings=SHORT_KEY)
+    twin = clone(pca).fit(IRIS, parties=np.repeat([3, 7], 75))
+    assert "solver=7" in repr(twin)
+    assert twin.run_.manifest.statement.told_spectrum == ("7",)
+    assert np.abs(twin.components_ - PCA(2).fit(IRIS).components_).max() < 1e-8
+    with pytest.raises(InputError, match="'arpack' is neither trent nor a party"):
+        pca.set_params(solver="arpack").fit(HALVES)
+
+
+def test_the_default_solver_leaves_a_scenarios_own_and_fills_in_an_older_pickle():
+    pca = PrivatePCA(protocol="rotated", settings=SHORT_KEY)
+    del pca.solver
+    pca = pickle.loads(pickle.dumps(pca))
+    assert pca.get_params()["solver"] == "trent"
+    assert pca.fit(SCENARIOS / "two_sites.toml").run_.manifest.statement.told_spectrum == ("bob",)
 
 
 @pytest.mark.parametrize("settings", [{"protocol.name": None}, {"protocol": None}])

@@ -39,8 +39,7 @@ def assert_as_lapack(made, table):
     result = joined([made.folder(name).path for name in made.parties]).result
     _, values, vectors = lapack(table)
     error = max(map(sine, result.components, vectors))
-    print(f"sine {error:.1e}, eigenvalues {np.abs(result.eigenvalues / values[:3] - 1).max():.1e}")
-    print(f"{result.cost.seconds:.1f} s", [s for s in made.said("bob").split("\n") if "take" in s])
+    print(f"sine {error:.1e} in {result.cost.seconds:.1f} s")
     assert (len(result.components), made.folder("bob").manifest.key_bits) == (3, 2048)
     assert error < 1e-8
     assert result.eigenvalues == pytest.approx(values[:3], rel=1e-8)
@@ -221,3 +220,17 @@ def test_tables_that_do_not_line_up_end_both_sites_with_the_cause(alone, table):
         assert (ended.status, "marker_4" in ended.err.partition("error:")[2]) == (2, True)
     assert trents(made).result.status == "failed"
     assert "marker" not in trents(made).result.reason
+
+
+@SLOW
+def test_a_host_whose_ledger_refuses_at_the_start_tells_the_other_site(alone):
+    made = alone()
+    home = made.root / "alice"
+    (home / "policy.toml").write_text('ledger = "spent.jsonl"')
+    made.start("alice", "--policy", home / "policy.toml")
+    made.wait_until_said("alice", "waiting for bob")
+    (home / "spent.jsonl").write_text("torn")
+    made.start("bob")
+    hers, his = made.finish().values()
+    assert (hers.status, "spent.jsonl" in hers.err.partition("error:")[2]) == (2, True)
+    assert (his.status, "its own rules" in his.err, "spent.jsonl" in his.err) == (2, True, False)

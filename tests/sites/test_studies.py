@@ -136,10 +136,12 @@ def test_a_second_run_shares_nothing_random_with_the_first(study):
 
 
 @pytest.mark.exhaustive
-def test_the_how_to_works_as_typed(tmp_path):
+@pytest.mark.parametrize(("part", "plots"), [(0, ["alice"]), (1, ["alice", "bob"])])
+def test_the_how_to_works_as_typed(tmp_path, part, plots):
     page = (SCENARIOS.parent / "docs/guide/real-hosts.md").read_text("utf-8")
-    script = "".join(re.findall(r"```console\n(.*?)```", page, re.S))
+    case = page.split("## Two sites alone")[part]
+    script = "".join(re.findall(r"```console\n(.*?)```", case, re.S))
     script = script.replace("7447", str(free_port()))
     start = f'set -e\neigenveil() {{ timeout 100 "{sys.executable}" -m eigenveil "$@"; }}\n'
     subprocess.run(["bash", "-c", start + script], cwd=tmp_path, check=True, timeout=200)
-    assert (tmp_path / "alice" / "pca.html").exists()
+    assert all((tmp_path / name / "pca.html").exists() for name in plots)

@@ -274,7 +274,8 @@ def _route(study: "StudyFile", connect: str | None, proxy: str | None) -> tuple[
 
 
 def _say(words: str) -> None:
-    print(printable(words), file=sys.stderr, flush=True)
+    """In one piece, since several threads speak."""
+    print(f"{printable(words)}\n", end="", file=sys.stderr, flush=True)
 
 
 def _site(consent: "Consent", folder: Path, force: bool) -> "SiteRun":
@@ -324,7 +325,8 @@ def _run(
             watch = Watch(update, site.study.scenario.protocol.components)
             watchers = Watchers(make_log(0, as_json=False), watch.on_round, watch.on_progress)
             if trent:
-                address = stack.enter_context(hosting(*trent, address, wait, watchers))
+                relay = hosting(*trent, address, wait, watchers, consent.record.is_kept)
+                address = stack.enter_context(relay)
             done = trio.run(
                 consent.seeing_through, partial(site.run, address, wait, watchers, proxy=proxy)
             )

@@ -1,7 +1,7 @@
 """Trent in a thread of a party's process. The party dials him as any other would."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -25,8 +25,12 @@ def hosting(
     listen: tuple[str, int],
     wait: float | None,
     watchers: Watchers,
+    begun: Callable[[], bool],
 ) -> Iterator[tuple[str, int]]:
-    """Yields the address to dial. However the block ends, Trent has ended afterwards."""
+    """Yields the address to dial. However the block ends, Trent has ended afterwards.
+
+    `consent` is his, and `begun` says whether the party has met the others.
+    """
     listening: Future[tuple[Address, trio.lowlevel.TrioToken]] = Future()
     scope, errors = trio.CancelScope(), list[BaseException]()
 
@@ -54,7 +58,7 @@ def hosting(
         yield _LOOPBACK.get(address.host, address.host), address.port
         thread.join()
     except BaseException as error:
-        thread.join(_GRACE_SECONDS * consent.record.is_kept)
+        thread.join(_GRACE_SECONDS * begun())
         with suppress(trio.RunFinishedError):
             token.run_sync_soon(scope.cancel)
         thread.join()

@@ -26,7 +26,6 @@ class Record:
         self._waiting: list[bytes] = []
         self._path: Path | None = None
 
-    @property
     def is_kept(self) -> bool:
         """Whether there is a folder yet, which there is once the sites have met."""
         return self._path is not None

@@ -148,7 +148,7 @@ class SiteRun:
         on_listening: Callable[[Address], None] = lambda address: None,
     ) -> Run:
         """Raises if the sites never meet. After that, a failure is in the result."""
-        hosts = self.name == self.study.host  # Her Trent tells of the links, so she need not.
+        hosts = self.name == self.study.host  # Then Trent speaks for both.
         say = (lambda words: None) if hosts else self.say
         contact = _contact(self.study, self.key, address, proxy, say)
         contact = replace(contact, on_event=self.on_event, on_listening=on_listening)
@@ -166,7 +166,7 @@ class SiteRun:
                     raise _named(error) from None
                 contact.say("all sites are here")
                 if self.plan.scenario.data.rows == "shared":
-                    self.say("finding the shared ids, which may take a minute for every 100,000")
+                    contact.say("finding the shared ids, which may take a minute for every 100,000")
                 sockets.abort = Abort("it was interrupted, or cannot write its folder")
                 with folders.opened(self.plan, self.out, force=self.force) as run:
                     self._start(run, sockets)

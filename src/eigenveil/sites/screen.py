@@ -130,7 +130,7 @@ def _learning(consent: Consent) -> Iterator[str]:
     yield from disclosure.before_joining(plan)
     yield "Trent also sees the settings, and how long each site computes. He is sent no name or id."
     if host := consent.study.host:
-        yield f"Trent runs at the site of {people([host])}, who so learns all that he does."
+        yield f"{people([host])} runs Trent, and so also learns whatever Trent learns."
     if names := study_rules.named_columns(plan.scenario):
         yield f"But the study itself names {quoted_list(names)}, and Trent has a copy of it."
 
