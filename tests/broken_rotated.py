@@ -7,8 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from eigenveil.crypto.generator import Generator
+from eigenveil.crypto.pads import PadCipher
 from eigenveil.crypto.rotation import Rotation
 from eigenveil.network.wire import Array
+from eigenveil.protocols.rotated.between_parties import _BetweenParties
+from eigenveil.protocols.rotated.products import TurnersSide
 from eigenveil.protocols.rotated.split_side import SplitSide, TrentsSplitSide
 from eigenveil.scenario import TRENT
 
@@ -70,3 +73,29 @@ def whole_vectors(patch):
 
 ROTATIONS = [no_rotation, by_blocks, unmended_signs]
 """These three leak to Trent on both routes. `whole_vectors` leaks to a party."""
+
+
+def no_mask(patch):
+    patch.setattr(TurnersSide, "mask", lambda self, shape: np.zeros(shape, object))
+
+
+def shared_seed(patch):
+    patch.setattr(_BetweenParties, "secret", lambda self, group: group)
+
+
+def stale_randomness(patch):
+    drawn = TurnersSide.randomness
+    patch.setattr(TurnersSide, "randomness", lambda self: 0 * drawn(self))
+
+
+def no_pair_pads(patch):
+    patch.setattr(PadCipher, "pair_with", lambda self, pairs: None)
+
+
+BY_A_PARTY = {
+    "protocol.name": "rotated",
+    "protocol.solver": "p2",
+    "protocol.key_bits": 512,
+    "protocol.insecure_key": True,
+}
+"""The last four are for this route. Three leak to the solver, and the last to Trent's host."""

@@ -21,12 +21,14 @@ from eigenveil.audit.scoring.exhibits import exhibit
 from eigenveil.audit.scoring.inquiry import Result, inquire
 from eigenveil.audit.scoring.recoveries import recovery
 from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.formats import FORMATS
 from eigenveil.audit.views.view import Published, View
 from eigenveil.errors import InputError, MalformedError
 from eigenveil.folder.run import Run, coalition, transcript_path
 from eigenveil.folder.wholeness import extent
-from eigenveil.scenario import AUTHORITY
+from eigenveil.scenario import AUTHORITY, TRENT
+from eigenveil.text import people
 from eigenveil.transcript.reader import Transcript
 
 _EXHIBITS = 3
@@ -56,7 +58,11 @@ def audit(
         name: Transcript(transcript_path(run.path, name), limit=each.events)
         for name, each in extents.items()
     }
-    asked = [observers] if isinstance(observers, str) else observers or present
+    solving = _solving_party(run, present)
+    # Where a party solves, any party may run Trent.
+    host = [TRENT] if solving and TRENT in present else []
+    usual = [[*host, name] for name in present]
+    asked = [observers] if isinstance(observers, str) else observers or usual
     coalitions = list(
         {frozenset(names): names for names in (coalition(run.actors, o) for o in asked)}.values()
     )
@@ -103,7 +109,7 @@ def audit(
     incomplete = list(doubts.about_the_folder(run, extents))
     return Audit(
         findings,
-        [*_warnings(run), *incomplete],
+        [*_warnings(run, coalitions, solving), *incomplete],
         exhibits,
         estimates,
         [
@@ -116,6 +122,12 @@ def audit(
         run.manifest.plugin,
         recoveries,
     )
+
+
+def _solving_party(run: Run, present: Mapping[str, Transcript]) -> str | None:
+    with _damage_as_input_error(run, strict=True):
+        view = View(present, len(run.manifest.features), 1)
+        return solver.name(view) if view.observers and solver.is_a_party(view) else None
 
 
 def _views(run: Run, names: Sequence[str], present: Mapping[str, Transcript]) -> Iterator[View]:
@@ -164,6 +176,12 @@ def _damage_as_input_error(run: Run, *, strict: bool) -> Iterator[None]:
         raise InputError(f"the transcripts in {run.path} do not make sense: {error!r}") from error
 
 
-def _warnings(run: Run) -> Iterator[str]:
+def _warnings(run: Run, coalitions: Iterable[Sequence[str]], solving: str | None) -> Iterator[str]:
+    for names in coalitions:
+        if solving in names and 1 < len(set(names) - {TRENT}) < len(run.manifest.parties):
+            yield (
+                f"{people(names)} together are outside the threat model, in which the solver "
+                "colludes with no other party."
+            )
     if run.manifest.encryption == "simulated":
         yield "Encryption was simulated in this run: its ciphertexts are taken to be opaque."

@@ -111,6 +111,20 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class Matrices:
+    """XᵀX for the prepared table X of each of these groups of parties."""
+
+    of: Mapping[tuple[str, ...], Floats]
+
+
+@dataclass(frozen=True)
+class GuessTests:
+    """By round: whether a guess at the first two rows of the turner's factor is exactly right."""
+
+    of: Mapping[int, Callable[[NDArray[np.int64]], bool]]
+
+
+@dataclass(frozen=True)
 class Groups:
     """A label for each row of a feature split: the same where the others' values are the same."""
 

@@ -27,7 +27,8 @@ def audit(
         typer.Option(
             "--observer",
             metavar="NAME[,NAME...]",
-            help="Whose view to attack; commas make a coalition. By default, each actor alone.",
+            help="Whose view to attack; commas make a coalition. By default, each actor alone, "
+            "but each party with Trent where a party solves.",
         ),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print audit.json.")] = False,

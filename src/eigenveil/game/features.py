@@ -12,8 +12,10 @@ import numpy as np
 
 from eigenveil.audit.attacks import ATTACKS
 from eigenveil.audit.attacks.exact_sums import others_sums, trailing_zeros
-from eigenveil.audit.findings import Place
-from eigenveil.audit.maths.algebra import outside
+from eigenveil.audit.attacks.plaintexts import read_parts
+from eigenveil.audit.findings import Matrices, Place
+from eigenveil.audit.maths.algebra import Symmetric, outside
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.numbers import arrays
 from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
@@ -93,17 +95,26 @@ def describe(
             yield from history.overall()
     if needed is None or any(feature.aspect in ("bits", "zeros") for feature in needed):
         yield from _exact_sums(view)
+    # Where a party solves, a part of a sum or of the matrix is under covers that take keys to lift.
+    secrets = ("covariance", *["contributions"] * solver.is_a_party(view))
     for attack in ATTACKS:
         name = Feature("attack", None, attack.name)
-        if needed is not None and name not in needed:
+        if attack.secret not in secrets or (needed is not None and name not in needed):
             continue
-        if attack.secret == "covariance" and view.setting.protocol.name in (attack.protocols or ()):
+        if view.setting.protocol.name in (attack.protocols or ()) or attack.run is read_parts:
             with suppress(NotApplicableError):
-                estimate = attack.run(view)
-                if isinstance(estimate, np.ndarray):
-                    yield name, flat(estimate[:_CORNER, :_CORNER])
-                elif estimate:
-                    yield name, flat(estimate.corner(_CORNER))
+                if found := _corners(attack.run(view)):
+                    yield name, np.concatenate([flat(each) for each in found])
+
+
+def _corners(estimate: object) -> list[Floats]:
+    if isinstance(estimate, np.ndarray):
+        return [estimate[:_CORNER, :_CORNER]]
+    if isinstance(estimate, Symmetric):
+        return [estimate.corner(_CORNER)]
+    if isinstance(estimate, Matrices):
+        return [matrix[:_CORNER, :_CORNER] for matrix in estimate.of.values()]
+    return list(estimate.values()) if isinstance(estimate, dict) else []
 
 
 def _exact_sums(view: View) -> Iterator[tuple[Feature, Floats]]:

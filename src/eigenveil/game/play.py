@@ -231,7 +231,7 @@ def _without_a_place(voters: Sequence[Voter[Feature]], alike: bool) -> str:
         return "No single value stood out, but the solver's eigenvectors lean to the true ones."
     if voters and voters[0].name.aspect == "attack":
         return (
-            "No single event stood out. The strongest clue was the covariance that the audit's "
+            "No single event stood out. The strongest clue was the estimate that the audit's "
             f"{voters[0].name.path!r} attack works out from several."
         )
     return "No single event stood out, and one game in forty is won by luck. Try more trials."

@@ -56,7 +56,8 @@ def likeness(view: View, axes: Sequence[Floats]) -> float:
     """
     side = len(axes[0])
     events = (event for actor in view.observers for event in view.events(actor, "decrypted"))
-    for square in (_square(array, side) for event in events for _, array in arrays(event)):
+    whole = (event for event in events if not event.kind.endswith("_part"))  # a share is uniform
+    for square in (_square(array, side) for event in whole for _, array in arrays(event)):
         if square is not None:
             seen = np.linalg.eigh(square)[1]
             first, second = (np.sum(np.sum(seen * each, axis=0) ** 2) for each in axes)

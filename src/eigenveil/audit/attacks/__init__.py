@@ -5,8 +5,8 @@ ones, `scales` recovers r, and `products` removes the observers' own terms and t
 leaves exact products with the others' matrix for `covariance`, `eigenpairs` and `subspaces`.
 Against the blind protocol, `openings` and `unmasking` look for a cover that fails, and `reveals`
 for anything in the clear that is not declared. `unrotating` reads the rotated protocol's messages,
-and `low_bits` any protocol's secure sums. The attacks in `outputs` need no message, and so suit
-any protocol too.
+or `solvers_seat` where a party solves, and `low_bits` any protocol's secure sums. The attacks in
+`outputs` need no message, and so suit any protocol too.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,7 @@ from eigenveil.audit.attacks import (
     reveals,
     rounds,
     scales,
+    solvers_seat,
     subspaces,
     unmasking,
     unrotating,
@@ -109,6 +110,10 @@ ATTACKS = (
     Attack("take off the pads", "contributions", unrotating.parts, _ROTATED),
     Attack("rotate the solver's vectors", "contributions", unrotating.scores, _ROTATED),
     Attack("size of the hints", "contributions", unrotating.hints, _ROTATED),
+    Attack("a further party's matrix", "contributions", solvers_seat.further_parties, _ROTATED),
+    Attack("a product with no mask", "contributions", solvers_seat.without_a_mask, _ROTATED),
+    Attack("the rotation's seed", "contributions", solvers_seat.with_the_seed, _ROTATED),
+    Attack("stale randomness", "contributions", solvers_seat.stale_randomness, _ROTATED),
     Attack("norm", "scale_factors", scales.from_norms, _PAPER),
     Attack("gcd", "scale_factors", scales.from_divisors, _PAPER),
     Attack("whole-number chain", "decoys", decoys.by_whole_numbers, _PAPER),

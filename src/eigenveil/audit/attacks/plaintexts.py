@@ -8,7 +8,7 @@ import numpy as np
 
 from eigenveil.audit.findings import Term
 from eigenveil.audit.views.formats import NORM, SCALAR, VECTOR, Format, slots, unit_of
-from eigenveil.audit.views.view import NotApplicableError, View, per_view
+from eigenveil.audit.views.view import NotApplicableError, View, WrongSeatError, per_view
 from eigenveil.crypto.ciphers import Numbers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.keys import PrivateHalf, Scheme
@@ -38,6 +38,19 @@ def private_key(view: View) -> PrivateHalf | None:
         for event in view.events(actor, kind="private_key"):
             return PrivateHalf(**{name: bytes.fromhex(part) for name, part in event.values.items()})
     return None
+
+
+@per_view
+def pair_keys(view: View) -> dict[frozenset[str], bytes]:
+    """The key of each pair of parties that has one, and has an observer in it."""
+    return {
+        frozenset((party, peer)): bytes.fromhex(key)
+        for party in view.parties
+        for peer, key in zip(
+            view.setting.parties, view.first(party, "secret", "pair_keys") or (), strict=False
+        )
+        if key
+    }
 
 
 @per_view
@@ -80,7 +93,10 @@ def actor_reader(view: View, actor: str, format: Format) -> Reader:
 
 
 def _pad_reader(view: View, key: PrivateHalf | None, actor: str, format: Format) -> Reader:
-    """Without the group seed, it works only if a party left its pad out."""
+    """Without the group seed, it works only if a party left its pad out.
+
+    Where pairs of parties have pads too, it works only if the observers hold all that were used.
+    """
     parties, numbers = view.setting.parties, {}
     counts: Counter[tuple[str, str | None]] = Counter()
     for event in view.messages(actor):
@@ -97,8 +113,18 @@ def _pad_reader(view: View, key: PrivateHalf | None, actor: str, format: Format)
         plain = int.from_bytes(data)
         if key:
             plain -= format.sum_pad(key.group_seed, numbers[event.seq], senders, len(data))
+        paired = sum(
+            (1 if first < index else -1)
+            * int.from_bytes(format.expand(pair, f"sum {numbers[event.seq]}", len(data)))
+            for index, peer in enumerate(parties)
+            if (pair := pair_keys(view).get(frozenset((sender, peer))))
+        )
         offset = len(senders) << (layout.bits - 1)
-        found = slots(plain, len(data), len(event.values[0]) // 2, event.count or 0)
+        shape = len(data), len(event.values[0]) // 2, event.count or 0
+        try:
+            found = slots(plain - paired, *shape)
+        except MalformedError:
+            found = slots(plain, *shape)
         return [value - offset for value in found]
 
     return read
@@ -136,6 +162,8 @@ def read_parts(view: View) -> dict[Term, Floats] | None:
     """What each party sent to Trent: its first contributions or, failing those, its bound."""
     if not view.has_trent:
         raise NotApplicableError("only Trent receives the parties' messages")
+    if pair_keys(view) and len(view.others) == 1:
+        raise WrongSeatError("with one other party, the whole sum is that party's")
     bound, terms = first_bound(view), {}
     paper = view.setting.protocol.name == "paper"
     kinds = ("contribution",) if paper else ("bound_part", "variance_part")

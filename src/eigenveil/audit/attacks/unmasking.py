@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from eigenveil.audit.attacks import unrotating
+from eigenveil.audit.attacks import solvers_seat, unrotating
 from eigenveil.audit.attacks.openings import (
     first_matrix,
     is_unmasked,
@@ -19,6 +19,7 @@ from eigenveil.audit.attacks.openings import (
 )
 from eigenveil.audit.attacks.plaintexts import first_bound
 from eigenveil.audit.maths.algebra import Symmetric
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.formats import MATRIX_FRACTION
 from eigenveil.audit.views.view import View, per_view
 from eigenveil.crypto.triangle import Triangle
@@ -27,6 +28,8 @@ from eigenveil.matrix.types import Floats
 
 @per_view
 def others_covariance(view: View) -> Symmetric | None:
+    if solver.is_a_party(view):
+        return solvers_seat.others_covariance(view)
     if (columns := others_block(view)) is not None:
         return Symmetric.of_factor(columns)
     if view.setting.protocol.name == "rotated":

@@ -1,4 +1,4 @@
-"""Reading the rotated protocol's messages.
+"""Reading the rotated protocol's messages, where Trent is the solver.
 
 Trent has them and a party has the group seed, so together they read each party's matrix or, where
 the split side is the smaller, its block. Anyone else can only if the protocol is broken.
@@ -27,6 +27,11 @@ from eigenveil.transcript.events import Event
 
 _TELLING = 15
 """So many uniform words are as small as a rotated matrix's less than once in 10⁹ times."""
+
+
+def _require_route(view: View) -> None:
+    if solver.is_a_party(view):
+        raise WrongSeatError("where a party solves, Trent neither gets nor deals any matrix")
 
 
 def _group(view: View, number: int) -> Generator | None:
@@ -77,6 +82,7 @@ def agreed_rotations(view: View, party: str) -> Iterator[Floats]:
 @per_view
 def parts(view: View) -> dict[Term, Words] | None:
     """Each of the others' parts of the rotated matrix, in every pass."""
+    _require_route(view)
     if not view.has_trent:
         raise WrongSeatError("only Trent receives the parties' messages")
     found, parties = {}, view.setting.parties
@@ -115,6 +121,7 @@ def others_covariance(view: View) -> Symmetric | None:
 
 def others_block(view: View) -> Floats | None:
     """From the first pass's stream of masked data."""
+    _require_route(view)
     if not (view.has_trent and solver.on_the_split_side(view)):
         return None
     widths, group = solver.widths(view), _group(view, 1)
@@ -138,6 +145,7 @@ def others_block(view: View) -> Floats | None:
 
 
 def _dealt(view: View, kind: str) -> Iterator[Event]:
+    _require_route(view)
     if not view.parties:
         raise WrongSeatError("only the parties are dealt anything")
     return (event for party in view.parties for event in view.events(party, "received", kind))

@@ -63,6 +63,14 @@ def first_columns(blocks: Iterable[Block], side: int, most: int) -> Floats:
     return columns
 
 
+def pooled_gram(blocks: Iterable[Block], *, split_side: bool) -> Floats:
+    """MMᵀ for the M that these blocks make up or, on the split side, MᵀM."""
+    if not split_side:
+        return np.asarray(np.sum([block.gram() for block in blocks], axis=0))
+    columns = np.hstack([piece for block in blocks for piece in block.columns()])
+    return columns.T @ columns
+
+
 def top_eigenpairs(times: Times, side: int, count: int) -> tuple[Floats, Floats]:
     """The largest eigenvalues of a symmetric operator, descending, and their vectors as columns."""
     if side <= max(DENSE_SIDE, 2 * count):

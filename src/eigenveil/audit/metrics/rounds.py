@@ -9,10 +9,11 @@ from eigenveil.audit import baseline
 from eigenveil.audit.attacks.exact_sums import own_sums
 from eigenveil.audit.attacks.openings import as_seen
 from eigenveil.audit.attacks.rounds import has_rounds
-from eigenveil.audit.findings import Anomaly, LowBits, Scores, Term
-from eigenveil.audit.maths.algebra import outside, span
+from eigenveil.audit.findings import Anomaly, GuessTests, LowBits, Matrices, Scores, Term
+from eigenveil.audit.maths.algebra import outside, pooled_gram, span
 from eigenveil.audit.metrics.scale import Scale, relative
 from eigenveil.audit.scoring.truth import Truth
+from eigenveil.audit.views import solver
 from eigenveil.audit.views.formats import SCALE_BITS
 from eigenveil.audit.views.view import NotApplicableError, View
 from eigenveil.matrix.types import Floats
@@ -26,7 +27,13 @@ def contributions(view: View, truth: Truth) -> Scale:
     first = [number for number in sorted(rounds) if not rounds.get(number - 1, (0, False))[1]]
     early = {0, *first[:_SCORED_ROUNDS]} if rounds else None
 
-    def error(estimate: Mapping[Term, Floats] | Anomaly | LowBits | Scores) -> float:
+    def error(
+        estimate: Mapping[Term, Floats] | Anomaly | LowBits | Scores | Matrices | GuessTests,
+    ) -> float:
+        if isinstance(estimate, Matrices):
+            return _matrices_error(estimate, view, truth)
+        if isinstance(estimate, GuessTests):
+            return _guess_error(estimate, view, truth)
         if isinstance(estimate, Scores):
             return _scores_error(estimate, view, truth)
         if isinstance(estimate, LowBits):
@@ -46,6 +53,26 @@ def contributions(view: View, truth: Truth) -> Scale:
         return Scale(error, 1.0)
     line = span(baseline.others_times_components(view)[:, :1], 0)
     return Scale(error, relative(true_terms - outside(line, true_terms), true_terms))
+
+
+def _matrices_error(found: Matrices, view: View, truth: Truth) -> float:
+    def true(parties: tuple[str, ...]) -> Floats:
+        in_order = sorted(parties, key=lambda party: party != solver.turner(view))
+        return pooled_gram(truth.blocks(in_order), split_side=solver.on_the_split_side(view))
+
+    return max(relative(matrix, true(parties)) for parties, matrix in found.of.items())
+
+
+def _guess_error(tests: GuessTests, view: View, truth: Truth) -> float:
+    """0 if a test takes the true factor, and refuses one whose last bit is changed in one entry."""
+    turner = solver.turner(view)
+    for event in truth.of(turner).events(turner, "secret", "product_factor"):
+        true, test = np.array(event.values[:2], np.int64), tests.of.get(event.round)
+        near = true.copy()
+        near[0, 0] ^= 1
+        if test and test(true) and not test(near):
+            return 0.0
+    return 1.0
 
 
 def _scores_error(found: Scores, view: View, truth: Truth) -> float:

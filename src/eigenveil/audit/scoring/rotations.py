@@ -6,12 +6,14 @@ shows that the cover failed, and is no attack.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from eigenveil.audit.attacks import unrotating
 from eigenveil.audit.findings import Place, Sighting
+from eigenveil.audit.maths.algebra import pooled_gram
 from eigenveil.audit.scoring.truth import Truth
 from eigenveil.audit.views import solver
 from eigenveil.audit.views.view import UncheckedError, View
@@ -23,18 +25,19 @@ _ROUNDING = 1e-12
 
 
 def applies(view: View) -> bool:
-    """With a party beside him the solver knows Q, however it was drawn."""
+    """Beside someone who draws Q the solver knows it, however it was drawn."""
+    if solver.is_a_party(view):
+        return solver.is_observer(view) and solver.turner(view) not in view.observers
     return solver.is_observer(view) and view.observers == (solver.name(view),)
 
 
 def failures(view: View, truth: Truth, secret: str) -> list[Sighting]:
     """At most one. Only a matrix that was not rotated at all gives the covariance itself."""
     seen, blocks = solver.matrix(view), truth.blocks_as_run()
-    if split_side := solver.on_the_split_side(view):
-        columns = np.hstack([piece for block in blocks for piece in block.columns()])
-        true = columns.T @ columns
-    else:
-        true = np.sum([block.gram() for block in blocks], axis=0)
+    split_side = solver.on_the_split_side(view)
+    if solver.name(view) == view.setting.parties[0]:  # the turner's columns come first
+        blocks = blocks[::-1]
+    true = pooled_gram(blocks, split_side=split_side)
     side, close = len(true), _ROUNDING * np.trace(true)
     # About how far a fair rotation moves one entry. It leaves a multiple of I as it is.
     moved = np.linalg.norm(true - np.trace(true) / side * np.eye(side)) / side
@@ -79,6 +82,14 @@ def _unfair(rotations: Iterator[Floats]) -> str:
 
 def _used(view: View, truth: Truth, true: Floats, seen: Floats) -> Iterator[Floats]:
     """Each pass's Q, or the first one's if it is not what this version draws from the seed."""
+    if solver.is_a_party(view):
+        turner, turns = (
+            solver.turner(view),
+            (1, None, 4) if solver.on_the_split_side(view) else (0, None, 2),
+        )
+        for event in islice(truth.of(turner).events(turner, "secret", "product_factor"), *turns):
+            yield np.ldexp(np.array(event.values, np.float64).T, -event.details["fraction"])
+        return
     party, side = view.setting.parties[0], len(true)
     own = truth.of(party)
     if solver.on_the_split_side(view):

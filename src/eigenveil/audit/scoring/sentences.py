@@ -9,7 +9,9 @@ from eigenveil.audit.findings import (
     Anomaly,
     Finding,
     Groups,
+    GuessTests,
     LowBits,
+    Matrices,
     ReachKind,
     Scores,
     Sighting,
@@ -101,6 +103,8 @@ def _in_brief(view: View, finding: Finding, estimate: Any) -> tuple[ReachKind, s
     if isinstance(estimate, Anomaly):
         revealed = estimate.kind == "revealed"
         return ("other", "not declared") if revealed else ("faulty_mask", "not uniform")
+    if isinstance(estimate, GuessTests):
+        return "other", "a guess can be tested"
     if isinstance(estimate, LowBits):
         return "other", f"{estimate.bits:,} bits read"
     if isinstance(estimate, Sighting) and finding.secret == "contributions":
@@ -137,6 +141,15 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
     if isinstance(estimate, Scores) and verdict == "leaked":
         theirs = what.replace("contributions", "scores" if by_samples else "loadings")
         return f"{who} turned the solver's vectors into {theirs} {closeness(secret, error)}."
+    if isinstance(estimate, Matrices) and verdict == "leaked":
+        owners = [parties[0] for parties in estimate.of if len(parties) == 1]
+        read = f"the matrix of {people(owners)}" if owners else "the pooled matrix"
+        return f"{who} read {read}, with no rotation on it, {closeness(secret, error)}."
+    if isinstance(estimate, GuessTests) and verdict == "leaked":
+        return (
+            f"{who} got ciphertexts back without fresh randomness, and can tell a right guess at "
+            f"the turner's {'rotation' if by_samples else 'columns or rotation'} from a wrong one."
+        )
     if isinstance(estimate, Sighting):
         found = f"{who} saw {estimate.what} in {estimate.place}."
         return found + f" That gives {what} {closeness(secret, error)}." * (secret == "covariance")
@@ -162,7 +175,9 @@ def _sentence(view: View, finding: Finding, estimate: Any, caveat: str) -> str:
         )
     if verdict == "implied" and baseline <= 1e-6:
         return f"The declared outputs already give {who} {what}."
-    if verdict == "not_found" and (estimate is None or secret == "records"):
+    if verdict == "not_found" and (
+        estimate is None or isinstance(estimate, GuessTests) or secret == "records"
+    ):
         return f"No attack by {who} recovered {what}, which is no proof that none can."
     if finding.auc is not None:
         test = (

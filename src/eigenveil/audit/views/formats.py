@@ -45,6 +45,11 @@ ROTATED_BLUR = 2.0**-45
 """The noise on an entry of the rotated matrix, in units of its mean eigenvalue."""
 DATA_UNIT = math.sqrt(2.0**95 * fullness(4) * fullness(7))
 
+# The same, where a party solves. Format 3 is the first to have that.
+SHARE_FRACTION = 58
+SHARE_MASK_BITS = 99
+PRODUCT_FRACTION = 112
+
 
 def unit_of(bound: float) -> float:
     """The unit in which the paper's protocol sends its vectors."""

@@ -13,8 +13,17 @@ _LONGEST_SIDE = 2_048
 
 
 def name(view: View) -> str:
-    """Who is shown the rotated matrix. Nothing else in the audit assumes that it is Trent."""
-    return TRENT
+    """Who is shown the rotated matrix."""
+    return view.setting.protocol.solver
+
+
+def is_a_party(view: View) -> bool:
+    return name(view) != TRENT
+
+
+def turner(view: View) -> str:
+    """Who alone draws the rotation, where a party solves."""
+    return next(party for party in view.setting.parties if party != name(view))
 
 
 @per_view
@@ -30,7 +39,10 @@ def widths(view: View) -> list[int]:
 
 
 def side(view: View) -> int:
-    """Of the rotated matrix: the smaller side of the data."""
+    """Of the rotated matrix: the data's smaller side or, where a party solves, its features."""
+    if is_a_party(view):
+        (columns,) = view.first(name(view), "decrypted", "columns") or [view.setting.shared_side]
+        return int(columns)
     actor, event = (view.parties[0], "received") if view.parties else (TRENT, "sent")
     deal = view.first(actor, event, "deal") or {}
     return int(min(deal.get("split_side", np.inf), view.setting.shared_side))
@@ -43,11 +55,16 @@ def checkable_side(view: View) -> int:
 
 
 def on_the_split_side(view: View) -> bool:
+    if is_a_party(view):
+        return view.setting.data.split == "features"
     return side(view) < view.setting.shared_side
 
 
 def scale(view: View) -> float:
     """What the first pass's matrix was divided by."""
+    if is_a_party(view):
+        rotated = square(view.first(name(view), "decrypted", "rotated"), side(view))
+        return float(view.first(name(view), "output", "variance") / rotated.trace())
     return float(view.first(name(view), "received", "scale")["trace"])
 
 

@@ -219,6 +219,7 @@ class TurnersSide(_Side):
         endpoint = self._me.endpoint
         strips, blocks = shape.strips(), shape.blocks(self._bits)
         left = fixed(matrix, _L_FRACTION).clip(-(1 << _L_FRACTION), (1 << _L_FRACTION) - 1)
+        endpoint.record("secret", "product_factor", left, fraction=_L_FRACTION)
         mask = np.zeros((shape.rows, shape.columns), object)
         totals: list[list[Big]] = []
         for rows, columns in blocks:
