@@ -12,6 +12,8 @@ import phe
 from benchmarks import problems
 
 _BITS, _SLOTS, _EXPONENT = 2048, 13, 55
+_SIZES = [(2 * _BITS, 2 * _BITS), (2 * _BITS, _BITS), (_BITS, _BITS)]
+"""The bits of a modulus and of a factor."""
 
 
 def ours(features: int, rows: int = 2000, split: str = "samples") -> dict:
@@ -63,36 +65,42 @@ def plain_phe(features: int) -> dict:
     }
 
 
-def _counts(features: int) -> tuple[int, int, int]:
-    """Multiplications modulo n² and modulo p², at the best tables, and exponentiations."""
+def _counts(features: int) -> list[int]:
+    """Modular multiplications of each of the `_SIZES`, at the best tables, and exponentiations.
+
+    A table of the turner's costs three short multiplications an entry, and one of the solver's one.
+    """
     starts = range(0, features, _SLOTS)
     heights = [features for _ in starts] + [features - start for start in starts]
 
-    def tabled(bases: int, lookups: int) -> int:
-        return min(-(-bases // size) * (2**size + lookups) for size in range(1, 12))
+    def tabled(bases: int, lookups: int, building: float) -> tuple[int, int]:
+        size = min(range(1, 12), key=lambda s: -(-bases // s) * (building * 2**s + lookups))
+        return -(-bases // size) * 2**size, -(-bases // size) * lookups
 
-    raising = sum(tabled(features, _EXPONENT * rows) for rows in heights)
-    refreshing = tabled(-(-(_BITS + 128) // _EXPONENT), _EXPONENT * sum(heights))
-    encrypting = 2 * tabled(_BITS // 2, features * len(heights))
+    squarings = _EXPONENT * sum(heights)
+    tables = [tabled(features, _EXPONENT * rows, 1.5) for rows in heights]
+    tables.append(tabled(-(-(_BITS + 128) // _EXPONENT), squarings, 1.5))
+    entries, lookups = map(sum, zip(*tables, strict=True))
+    encrypting = 2 * sum(tabled(_BITS // 2, features * len(heights), 1))
     halves = [1 + (min(_SLOTS, features - start) > _SLOTS // 2) for start in starts]
     decrypting = sum(rows * each for rows, each in zip(heights, 2 * halves, strict=True))
-    return raising + refreshing + _EXPONENT * sum(heights), encrypting, decrypting
+    return [squarings, lookups, 3 * entries + encrypting, decrypting]
 
 
 def _operate(counts: list[int]) -> None:
-    wide, narrow = (gmpy2.mpz(secrets.randbits(b) | 1 | 1 << b - 1) for b in (2 * _BITS, _BITS))
-    for count, modulus in zip(counts, (wide, narrow), strict=False):
-        value = factor = modulus // 3 + secrets.randbits(_BITS // 2)
+    for count, sizes in zip(counts, _SIZES, strict=False):
+        modulus, factor = (gmpy2.mpz(secrets.randbits(bits) | 1 | 1 << bits - 1) for bits in sizes)
+        value = modulus // 3
         for _ in range(count):
             value = value * factor % modulus
-    gmpy2.powmod_base_list([value] * counts[2], secrets.randbits(_BITS // 2), narrow)
+    gmpy2.powmod_base_list([value] * counts[-1], secrets.randbits(_BITS // 2), modulus)
 
 
 def gmp_operations(features: int) -> dict:
     """Those of the two products, dealt evenly to a process for each core."""
     cores = os.cpu_count() or 1
     with ProcessPoolExecutor(cores) as pool:
-        list(pool.map(_operate, [[1, 1, 1]] * cores))
+        list(pool.map(_operate, [[1] * 4] * cores))
         began = time.perf_counter()
         list(pool.map(_operate, [[count // cores for count in _counts(features)]] * cores))
         return {"seconds": time.perf_counter() - began}

@@ -11,19 +11,19 @@ from eigenveil.crypto import powers
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.paillier import CyclicKey, generate_primes
 
-PRIME = 2**127 - 1
+N = (2**61 - 1) * (2**89 - 1)
 
 
 @pytest.mark.parametrize(("count", "rows"), [(1, 1), (7, 3), (23, 40), (30, 2_000)])
 def test_products_of_powers(count, rows):
     random = np.random.default_rng(count)
-    bases = random.integers(2, 2**62, count).tolist()
-    tables = powers.Tables(bases, rows, gmpy2.mpz(3), PRIME)
-    filler = powers.product(tables.factors(np.zeros(count, np.int64)), PRIME)
+    bases = [int.from_bytes(random.bytes(37)) for _ in range(count)]
+    tables = powers.Tables(bases, rows, gmpy2.mpz(3) ** 180, N)
+    filler = powers.product(tables.factors(np.zeros(count, np.int64)), N)
     extremes = [np.full(count, -(2**54)), np.full(count, 2**54 - 1)]
     for row in [*random.integers(-(2**54), 2**54, (5, count)), *extremes]:
-        plain = math.prod(pow(b, e, PRIME) for b, e in zip(bases, row.tolist(), strict=True))
-        assert powers.product(tables.factors(row), PRIME) == plain * filler % PRIME
+        plain = math.prod(pow(b, e, N**2) for b, e in zip(bases, row.tolist(), strict=True))
+        assert powers.product(tables.factors(row), N) == plain * filler % N**2
 
 
 def test_a_cyclic_key_makes_standard_ciphertexts_whose_parities_agree():

@@ -10,6 +10,7 @@ from support import deal, lapack, load, sine, values, with_spectrum
 import eigenveil
 from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.pads import PadCipher
+from eigenveil.crypto.rotation import Rotation
 from eigenveil.errors import InputError
 from eigenveil.protocols.rotated import products
 from eigenveil.protocols.sums import COUNTS
@@ -114,6 +115,15 @@ def test_whether_the_group_seed_opens_another_partys_part_of_a_sum(solver, opens
     assert (remade[:7] == sent[:7]) == opens
 
 
+def test_noise_covers_the_last_bits_of_the_components():
+    """Without it, a small loading keeps the low bits of one entry of Q times one of W."""
+    run = solved(TABLE)
+    rotation = Rotation(6, bytes.fromhex(values(run, "p1", "secret", "rotation")[0]))
+    exact = rotation.times(np.eye(6)) @ values(run, "p2", "secret", "vectors")[0]
+    errors = np.array(values(run, "p2", "decrypted", "directions")[0]) - exact
+    assert 2.0**-49 < errors.std() < 2.0**-47
+
+
 @pytest.mark.parametrize("kind", ["key", "rows", "products", "answer", "directions"])
 def test_a_changed_box_is_refused(kind):
     fault = {"actor": "trent", "kind": "tamper", "round": 0, "message": f"sealed_{kind}"}
@@ -177,6 +187,6 @@ def test_the_statement(parties):
     plan = make_plan(deal(TABLE, parties), keys())
     said = " ".join(disclosure.before_joining(plan))
     assert "The solver, p2, will also see every eigenvalue." in said
-    assert "Trent will learn the shapes; the number of rounds." in said
+    assert "Trent will learn the shapes; the number of rounds; how many components" in said
     assert "anyone may run him" in said
     assert ("must collude with no other party" in said) == (parties == 3)

@@ -8,7 +8,7 @@ The same modulo q² and the Chinese remainder theorem give ρⁿ, so ciphertexts
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import gmpy2
@@ -71,7 +71,7 @@ class PublicKey:
         bases = [mpz(1 + random.below(int(self.n) - 1)) for _ in range(count)]
         return list(gmpy2.powmod_base_list(bases, self.n, self.modulus))
 
-    def add(self, left: Sequence[Big], right: Iterable[Big]) -> list[Big]:
+    def add(self, left: Sequence[Big], right: Sequence[Big]) -> list[Big]:
         return [a * b % self.modulus for a, b in zip(left, right, strict=True)]
 
     def scale(self, ciphertexts: Sequence[Big], factor: int) -> list[Big]:

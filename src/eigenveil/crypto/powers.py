@@ -1,11 +1,15 @@
-"""Many products of powers of the same bases: Πⱼ baseⱼ^eᵢⱼ, for each row i of exponents.
+"""Many products of powers of the same ciphertexts: Πⱼ cⱼ^eᵢⱼ mod n², for each row i of exponents.
 
-The bases are taken a few at a time, and each group gets a table of the products of its subsets. One
-bit of all the exponents then costs one multiplication for each group, and one squaring in all.
+The ciphertexts are taken a few at a time, and each group gets a table of the products of its
+subsets. One bit of all the exponents then costs a multiplication for each group, and a squaring.
+
+An entry is kept as a·(1 + b·n), with a below n. The b's only add up, and multiplying by a
+takes half as long as by a whole ciphertext.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
@@ -20,11 +24,18 @@ _LARGEST_GROUP = 11
 
 
 def plan(bases: int, rows: int) -> tuple[int, int]:
-    """The fewest multiplications for these bases, and the size of group that gives them."""
+    """The least work, in multiplications by an entry, and the size of group that gives it."""
     return min(
-        (math.ceil(bases / size) * (2**size + BITS * rows), size)
+        (math.ceil(bases / size) * (2 * 2**size + BITS * rows), size)
         for size in range(1, _LARGEST_GROUP + 1)
     )
+
+
+class Factors(NamedTuple):
+    """One group's a and b for each bit of the exponents, the highest first."""
+
+    a: list[Big]
+    b: list[Big]
 
 
 class Tables:
@@ -33,30 +44,43 @@ class Tables:
     Every entry has the factor `filler` too, so that a bit of 0 costs as much time as a bit of 1.
     """
 
-    def __init__(self, bases: Sequence[Big], rows: int, filler: Big, modulus: Big) -> None:
+    def __init__(self, bases: Sequence[Big], rows: int, filler: Big, n: Big) -> None:
         self.count, self._size = len(bases), plan(len(bases), rows)[1]
-        self._tables: list[list[Big]] = []
+        first = _parted(filler, n)
+        self._tables: list[tuple[Sequence[Big], ...]] = []
         for start in range(0, len(bases), self._size):
-            table = [filler]
-            for base in bases[start : start + self._size]:
-                table += [entry * base % modulus for entry in table]
-            self._tables.append(table)
+            table = [first]
+            for a, b, inverse in (_parted(base, n) for base in bases[start : start + self._size]):
+                for own_a, own_b, own_inverse in table[:]:
+                    carry, low = divmod(a * own_a, n)
+                    undone = inverse * own_inverse % n
+                    table.append((low, b + own_b + carry * undone, undone))
+            self._tables.append(tuple(zip(*table, strict=True))[:2])
 
-    def factors(self, exponents: NDArray[np.int64]) -> list[list[Big]]:
-        """For each group, its factor for each bit, the highest first."""
+    def factors(self, exponents: NDArray[np.int64]) -> list[Factors]:
         weighted = (exponents >> _PLANES & 1) << np.arange(self.count) % self._size
         indices = np.add.reduceat(weighted, range(0, self.count, self._size), axis=1)
-        pairs = zip(self._tables, indices.T.tolist(), strict=True)
-        return [list(map(table.__getitem__, own)) for table, own in pairs]
+        return [
+            Factors([a[at] for at in own], [b[at] for at in own])
+            for (a, b), own in zip(self._tables, indices.T.tolist(), strict=True)
+        ]
 
 
-def product(factors: Sequence[Sequence[Big]], modulus: Big) -> Big:
+def _parted(ciphertext: Big, n: Big) -> tuple[Big, Big, Big]:
+    """a, b, and the inverse of a modulo n."""
+    high, a = divmod(ciphertext, n)
+    inverse = gmpy2.invert(a, n)
+    return a, high * inverse % n, inverse
+
+
+def product(factors: Sequence[Factors], n: Big) -> Big:
     """From the `factors` of any tables. It has a power of the filler that no exponent changes."""
-    result = gmpy2.mpz(1)
-    for bit, plane in enumerate(zip(*factors, strict=True)):
-        result = result * result % modulus
-        for factor in plane:
-            result = result * factor % modulus
+    modulus, result, total = n * n, gmpy2.mpz(1), 0
+    planes = (zip(*part, strict=True) for part in zip(*factors, strict=True))
+    for bit, (every_a, every_b) in enumerate(zip(*planes, strict=True)):
+        result, total = result * result % modulus, sum(every_b, 2 * total)
+        for a in every_a:
+            result = result * a % modulus
         if not bit:  # the sign
-            result = gmpy2.invert(result, modulus)
-    return result
+            result, total = gmpy2.invert(result, modulus), -total
+    return result * (1 + total % n * n) % modulus

@@ -60,7 +60,7 @@ def check_same_rows(
             raise tables[party].source.error(
                 f"its people have other family ids (FID) than in {tables[known[0]].source.label}, "
                 "so to PLINK they are other people. If the individual id alone says who is who, "
-                'set id_column = "IID" under [data].'
+                'set id_column = "IID" under [data]. If two people share one, rename one.'
             )
 
 

@@ -41,7 +41,10 @@ class Overlap:
     def require_some(self) -> None:
         if self.shared:
             return
-        advice = "Check that each party's id_column holds the same kind of id"
+        advice = (
+            "Check that each party's id_column holds the same kind of id. A PLINK file that "
+            "repeats an IID goes by FID_IID, and the others by IID"
+        )
         if self.near:
             advice = f"{counted(self.near, 'id')} would match but for case or padding. {_EXACTLY}"
         raise InputError(

@@ -77,7 +77,8 @@ class RotatedProtocol(Protocol):
             told_spectrum=tuple(dict.fromkeys((solver, *told))),
         )
         if solver != TRENT:
-            return replace(said, trusts=party_solver.trusts(scenario))
+            learns = (*exact.trent_learns, party_solver.PASSES)
+            return replace(said, trent_learns=learns, trusts=party_solver.trusts(scenario))
         spectrum = "every eigenvalue (the variance along each component)"
         return replace(said, trent_learns=(spectrum, *exact.trent_learns))
 

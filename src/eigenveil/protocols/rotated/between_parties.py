@@ -26,6 +26,7 @@ from eigenveil.protocols.rotated.messages import Answer, Handed, Scale, shaped
 from eigenveil.protocols.rotated.products import (
     FRACTION,
     HIDING,
+    L_FRACTION,
     Long,
     Shape,
     SolversSide,
@@ -150,7 +151,9 @@ class BySamples(_BetweenParties):
             await post.send(self._turner, "vectors", Array.of(self._w))
         if self._turns:
             vectors = (await post.receive(self._solver, "vectors", Array, check)).array
-            sent = Array.of(self._q @ np.nan_to_num(vectors).clip(-1, 1))
+            # The solver knows W, so the product's last bits would show him entries of Q.
+            noise = BLUR * self.me.random.many_normal(vectors.size).reshape(vectors.shape)
+            sent = Array.of(self._q @ np.nan_to_num(vectors).clip(-1, 1) + noise)
             for party in (self._solver, *self._others):
                 await post.send(party, "directions", sent)
         else:
@@ -164,7 +167,8 @@ class ByFeatures(_BetweenParties):
 
     async def _share(self, block: Block, scale: float) -> Whole:
         me, first = self.me, self._first
-        table = np.vstack(list(block.rows())) / math.sqrt(scale)
+        table = np.vstack(list(block.rows())) * (2.0**L_FRACTION / math.sqrt(scale))
+        table = np.ldexp(split_side.on_the_grid(table, me.random), -L_FRACTION)
         shape = products_due(me.setting, self.side, first)[0]
         share, own = np.zeros((self.side, self.side), object), self._spans()[0]
         share[own, own] = fixed(shared_side.own_gram(me, Dense(table.T), 1.0))

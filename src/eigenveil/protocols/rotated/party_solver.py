@@ -10,6 +10,9 @@ from eigenveil.protocols.rotated.products import Shape
 from eigenveil.scenario import Scenario, Setting
 from eigenveil.text import people
 
+PASSES = (
+    "how many components each pass gives (which can show the rank, or a steep drop in variance)"
+)
 _NEUTRAL = 'let a neutral host run Trent, with protocol.solver = "trent"'
 
 
@@ -78,7 +81,7 @@ def seconds(setting: Setting, split_side: int) -> float:
 def transcript_bytes(setting: Setting, split_side: int) -> int:
     """For one pass. A box is recorded four times on its way, and its content twice."""
     bits, features = setting.protocol.key_bits, _features(setting, split_side)
-    count = sum(s.inner * len(s.blocks(bits)) + s.outputs(bits) for s in _due(setting, split_side))
+    count = sum(each.inputs(bits) + each.outputs(bits) for each in _due(setting, split_side))
     return 6 * count * bits // 4 + 80 * len(setting.parties) * features**2
 
 

@@ -35,8 +35,8 @@ FRACTION = 58
 """The bits after the point in X, and in the shares that come out."""
 HIDING = 41
 """How many bits longer a mask is than what it hides, sign included."""
-_L_FRACTION = powers.BITS - 1
-_SLOT = Layout(FRACTION + _L_FRACTION + HIDING + 1)
+L_FRACTION = powers.BITS - 1
+_SLOT = Layout(FRACTION + L_FRACTION + HIDING + 1)
 _STRIP = 1_024
 _TABLE_MEMORY = 2**26
 
@@ -112,25 +112,29 @@ class Shape(NamedTuple):
             for at in range(0, self.columns, slots)
         ]
 
+    def inputs(self, key_bits: int) -> int:
+        """How many ciphertexts the solver sends."""
+        return self.inner * len(self.blocks(key_bits))
+
     def outputs(self, key_bits: int) -> int:
         return sum(_length(rows) for rows, _ in self.blocks(key_bits))
 
     def multiplications(self, key_bits: int) -> float:
-        """The work of both parties, in multiplications modulo n²."""
+        """The work of both parties, in multiplications by an entry of `powers.Tables`."""
         heights = [_length(rows) for rows, _ in self.blocks(key_bits)]
         strip = min(self.inner, _STRIP)
         raising = sum(powers.plan(strip, rows)[0] for rows in heights) * self.inner / strip
-        encrypting, finishing = key_bits / 24, key_bits / 3
-        return raising + len(heights) * self.inner * encrypting + sum(heights) * finishing
+        encrypting, finishing = key_bits / 12, key_bits / 2
+        return raising + self.inputs(key_bits) * encrypting + sum(heights) * finishing
 
 
 def seconds_to_multiply(key_bits: int) -> float:
     """On this machine, now."""
-    modulus = mpz(3) ** int(2 * key_bits / math.log2(3))
-    value, began = modulus // 7, time.thread_time()
-    for _ in range(2_000):
-        value = value * value % modulus
-    return (time.thread_time() - began) / 2_000
+    modulus = mpz(3) ** int(2 * key_bits / math.log2(3)) + 2
+    value, entry, began = modulus // 7, gmpy2.isqrt(modulus) + 1, time.thread_time()
+    for _ in range(5_000):
+        value = value * entry % modulus
+    return (time.thread_time() - began) / 5_000
 
 
 def _length(span: slice) -> int:
@@ -159,11 +163,12 @@ class SolversSide(_Side):
         self._key = CyclicKey(p, q, me.random)
         public = Key((p * q).to_bytes(size), self._key.base.to_bytes(2 * size))
         await self._post.send(self._peer, "key", public)
+        count = sum(shape.inputs(self._bits) for shape in self._due)
+        await me.endpoint.compute(partial(self._key.expect, count, _TABLE_MEMORY))
 
     async def product(self, shape: Shape, x: Whole) -> Whole:
         endpoint = self._me.endpoint
         strips, blocks = shape.strips(), shape.blocks(self._bits)
-        await endpoint.compute(partial(self._key.expect, shape.inner * len(blocks), _TABLE_MEMORY))
         for strip in strips:
             sent = await endpoint.compute(partial(self._encrypted, x[strip], blocks))
             await self._post.send(self._peer, "rows", sent, last=strip is strips[-1])
@@ -182,7 +187,7 @@ class SolversSide(_Side):
             self._advance(shape, strips[-1], rows)
         stored = Integers.of(share.flat, _SLOT.width, signed=True)
         endpoint.record("decrypted", "masked_product", stored, shape=share.shape)
-        return share >> _L_FRACTION
+        return share >> L_FRACTION
 
     def _encrypted(self, x: Whole, blocks: Sequence[tuple[slice, slice]]) -> Long:
         """Block by block. A share may overflow its slot, since the other share undoes that."""
@@ -212,14 +217,14 @@ class TurnersSide(_Side):
         while len(bases) * powers.BITS < self._bits + 128:
             bases.append(gmpy2.powmod(bases[-1], 1 << powers.BITS, modulus))
         outputs = sum(shape.outputs(self._bits) for shape in self._due)
-        return powers.Tables(bases, outputs, self._base, modulus)
+        return powers.Tables(bases, outputs, self._base, self._key.n)
 
     async def product(self, shape: Shape, matrix: Floats, x: Whole | None = None) -> Whole:
         """`matrix` is L, and `x` her share of X if she has one."""
         endpoint = self._me.endpoint
         strips, blocks = shape.strips(), shape.blocks(self._bits)
-        left = fixed(matrix, _L_FRACTION).clip(-(1 << _L_FRACTION), (1 << _L_FRACTION) - 1)
-        endpoint.record("secret", "product_factor", left, fraction=_L_FRACTION)
+        left = fixed(matrix, L_FRACTION).clip(-(1 << L_FRACTION), (1 << L_FRACTION) - 1)
+        endpoint.record("secret", "product_factor", left, fraction=L_FRACTION)
         mask = np.zeros((shape.rows, shape.columns), object)
         totals: list[list[Big]] = []
         for rows, columns in blocks:
@@ -238,22 +243,24 @@ class TurnersSide(_Side):
             sent = await self._post.receive(self._peer, "rows", Long, check)
             bases = iter(sent.integers.values())
             for total, (rows, columns) in zip(totals, blocks, strict=True):
-                raised = self._raised(bases, left[rows, strip], refresh=last)
-                total[:] = await endpoint.compute(partial(self._key.add, total, raised))
+                total[:] = await endpoint.compute(
+                    partial(self._raised, total, bases, left[rows, strip], refresh=last)
+                )
                 if last:
                     reply = await endpoint.compute(partial(finished, rows, columns, total))
                     await self._post.send(self._peer, "products", reply, last=total is totals[-1])
                 self._advance(shape, strip, rows)
-        return -(mask >> _L_FRACTION)
+        return -(mask >> L_FRACTION)
 
     def _raised(
-        self, ciphertexts: Iterator[int], exponents: NDArray[np.int64], *, refresh: bool
-    ) -> Iterator[Big]:
-        bases, modulus = [mpz(next(ciphertexts)) for _ in exponents.T], self._key.modulus
-        tables = powers.Tables(bases, len(exponents), self._base, modulus)
+        self, totals: list[Big], ciphertexts: Iterator[int], exponents: Whole, *, refresh: bool
+    ) -> list[Big]:
+        bases, n, raised = [mpz(next(ciphertexts)) for _ in exponents.T], self._key.n, []
+        tables = powers.Tables(bases, len(exponents), self._base, n)
         for row in exponents:
             fresh = self._refreshing.factors(self.randomness()) if refresh else []
-            yield powers.product(tables.factors(row) + fresh, modulus)
+            raised.append(powers.product(tables.factors(row) + fresh, n))
+        return self._key.add(totals, raised)
 
     def mask(self, shape: tuple[int, ...]) -> Whole:
         return uniform(shape, _SLOT.bits - 1, self._me.random) - (1 << _SLOT.bits - 2)

@@ -87,7 +87,7 @@ class SplitSide(Route):
         inside: Floats = np.zeros((width, width))
         between = np.zeros((_CROSS, width, self.side - width), np.int32)
         for number, piece in enumerate(block.strips(_heights(block.shape[0], self.side))):
-            whole = _on_the_grid(piece * (_UNIT / math.sqrt(scale)), random)
+            whole = on_the_grid(piece * (_UNIT / math.sqrt(scale)), random)
             masks = uniform(_CROSS, (len(piece), self.side), group.child(f"masks {number}"))
             plain = residues.of(whole.astype(np.int64), _CROSS)
             hidden = reduced(plain + masks[..., own])
@@ -179,7 +179,7 @@ def _residue_strips(matrix: NDArray[np.int64], count: int) -> Iterator[Residues]
         yield residues.of(np.ascontiguousarray(matrix[:, start : start + _STRIP]), count)
 
 
-def _on_the_grid(values: Floats, random: Generator) -> Floats:
+def on_the_grid(values: Floats, random: Generator) -> Floats:
     """Rounded after triangular noise, so the error's mean and variance say nothing of the value."""
     first, second = random.array(2 * values.size, "<u2").reshape(2, *values.shape)
     values += np.subtract(first, second, dtype=np.float32) * np.float32(2.0**-16)
