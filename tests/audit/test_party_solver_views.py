@@ -142,6 +142,17 @@ def test_any_rotation_fits_a_flat_spectrum_and_that_is_no_leak(split):
     assert contributions(solved(with_spectrum(np.ones(4), 30), split)).mark == "not_found"
 
 
+@pytest.mark.parametrize("round", [0, 2])
+def test_the_attempt_after_a_dropout_is_attacked(round):
+    fault = {"actor": "p1", "kind": "crash", "round": round}
+    settings = {"fault": [fault], "network.on_dropout": "continue"}
+    audit = eigenveil.audit_run(solved(table(), "samples", 3, settings, broken_rotated.no_mask))
+    assert audit.finding(SOLVER, "covariance").verdict == "leaked"
+    assert audit.finding(SOLVER, "covariance").attempt == 2
+    # In round 0 the parties have not yet agreed on their keys, so nothing was pooled.
+    assert any(each.secret == "departed_statistics" for each in audit.leaks) == bool(round)
+
+
 def test_without_the_turners_transcript_nothing_passes(tmp_path):
     keys = broken_rotated.BY_A_PARTY | {"seed": 1}
     run = eigenveil.run_blocking(deal(table(), 2), keys, out=tmp_path / "run")

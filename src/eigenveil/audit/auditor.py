@@ -87,7 +87,8 @@ def audit(
             for view in _views(run, names, present):
                 if view.observers and view.attempt not in truths:
                     truths[view.attempt] = Truth(present, view.features, view.attempt, view.setting)
-                secrets = (*SECRETS, *PERSONAL, *[DEPARTED] * (view.attempt > 1))
+                restarted = bool(view.earlier and view.earlier.observers)
+                secrets = (*SECRETS, *PERSONAL, *[DEPARTED] * restarted)
                 results = {s: inquire(view, truths, s, attacks, names) for s in secrets}
                 for secret, result in results.items():
                     gravest[secret] = max(result, gravest.get(secret, result), key=_gravity)
@@ -126,7 +127,7 @@ def audit(
 
 def _solving_party(run: Run, present: Mapping[str, Transcript]) -> str | None:
     with _damage_as_input_error(run, strict=True):
-        view = View(present, len(run.manifest.features), 1)
+        view = View(present, len(run.manifest.features), min(_attempts(present), default=1))
         return solver.name(view) if view.observers and solver.is_a_party(view) else None
 
 
@@ -135,10 +136,14 @@ def _views(run: Run, names: Sequence[str], present: Mapping[str, Transcript]) ->
     own = {name: present.get(name) or run.transcript(name) for name in names}
     features, published = len(run.manifest.features), _published(run)
     format = FORMATS[run.manifest.format]
-    view = View(own, features, 1, published, format=format)
-    yield view
-    while (view := View(own, features, view.attempt + 1, published, format=format)).observers:
-        yield view
+    for attempt in sorted({1, *_attempts(own)}):
+        yield View(own, features, attempt, published, format=format)
+
+
+def _attempts(transcripts: Mapping[str, Transcript]) -> set[int]:
+    """One that ends while the parties agree on their keys has no setting, and no data in it."""
+    begun = (each.select("secret", "setting", values=False) for each in transcripts.values())
+    return {event.attempt for events in begun for event in events}
 
 
 def _published(run: Run) -> Published | None:

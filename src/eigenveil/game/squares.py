@@ -27,7 +27,9 @@ def describe(view: View, side: int) -> Iterator[tuple[Feature, Floats]]:
         for event in view.events(actor):
             stream, start = (actor, event.event, event.kind, event.peer), Place.of(actor, event, "")
             numbers[stream] += 1
-            for path, array in arrays(event) if event.event != "secret" else ():
+            # A box is seen up to three times, so a fluke in its last bits would outvote a leak.
+            read = event.event != "secret" and not event.kind.startswith("sealed_")
+            for path, array in arrays(event) if read else ():
                 for words, values in _derived(array, side, rotation):
                     name = f"{words} of {path}"
                     yield Feature("derived", stream, name, numbers[stream], start), values
