@@ -95,6 +95,17 @@ def test_the_pooled_statistics_need_the_pairs_pads(variant, host):
                 plaintexts.reader(view)(event, SQUARES)
 
 
+def test_matching_the_ids_does_not_hide_the_sums_from_the_audit(tmp_path):
+    text = '[data]\nsplit = "features"\nrows = "shared"\nid_column = "id"\n'
+    for name, part in zip(["p1", "p2"], deal(table(columns=4), 2, "features"), strict=True):
+        rows, header = np.column_stack([range(40), part]), f"id,{name}a,{name}b"
+        np.savetxt(tmp_path / f"{name}.csv", rows, "%g", ",", header=header, comments="")
+        text += f'[[party]]\nname = "{name}"\ndata = "{name}.csv"\n'
+    (tmp_path / "shared.toml").write_text(text)
+    run = eigenveil.run_blocking(tmp_path / "shared.toml", broken_rotated.ROTATED)
+    assert plaintexts.read_parts(open_view(run, SOLVER))
+
+
 @pytest.mark.parametrize("solver", ["p1", "p2"])
 @pytest.mark.parametrize(("split", "parties"), CASES)
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def _pad_reader(view: View, key: PrivateHalf | None, actor: str, format: Format)
     parties, numbers = view.setting.parties, {}
     counts: Counter[tuple[str, str | None]] = Counter()
     for event in view.messages(actor):
-        if event.count is None:
+        if event.count is None or event.kind in ("ids", "loose_ids"):  # these are no sums
             continue
         counts[event.event, event.peer] += 1
         numbers[event.seq] = counts[event.event, event.peer]
