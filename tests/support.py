@@ -57,6 +57,13 @@ def sine(a, b):
     return np.linalg.norm(a - (a @ b) * b)
 
 
+def assert_matches_lapack(result, table, count, **preparation):
+    _, eigenvalues, right = lapack(table, **preparation)
+    assert result.status == "converged", result.reason
+    assert max(map(sine, result.components[:count], right)) < 1e-8
+    np.testing.assert_allclose(result.eigenvalues[:count], eigenvalues[:count], rtol=1e-9)
+
+
 def with_spectrum(eigenvalues, rows, seed=0):
     """A centred table whose XᵀX has exactly these eigenvalues."""
     random = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ import pytest
 import trio
 from phe import PaillierPrivateKey, PaillierPublicKey
 from scipy import sparse
-from support import deal, lapack, load, sine, values, with_spectrum
+from support import assert_matches_lapack, deal, load, sine, values, with_spectrum
 
 import eigenveil
 from eigenveil.crypto.generator import Generator
@@ -32,13 +32,6 @@ def keys(split="samples", components=3, settings=None, **options):
 
 def solved(table, split="samples", parties=2, **more):
     return eigenveil.run_blocking(deal(table, parties, split), keys(split, **more), check=False)
-
-
-def assert_matches_lapack(result, table, count, **preparation):
-    _, eigenvalues, right = lapack(table, **preparation)
-    assert result.status == "converged", result.reason
-    assert max(map(sine, result.components[:count], right)) < 1e-8
-    np.testing.assert_allclose(result.eigenvalues[:count], eigenvalues[:count], rtol=1e-9)
 
 
 @pytest.mark.parametrize("split", SPLITS)

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from support import DATA_SETS, deal, lapack, load, sine, values, with_spectrum
+from support import (
+    DATA_SETS,
+    assert_matches_lapack,
+    deal,
+    lapack,
+    load,
+    sine,
+    values,
+    with_spectrum,
+)
 
 import eigenveil
 from eigenveil.errors import InputError
@@ -15,13 +24,6 @@ def rotated(table, components, split="samples", parties=3, settings=None, **opti
     keys = {"protocol": {"name": "rotated", "components": components, **options}, "seed": 1}
     keys |= {"data.split": split} | (settings or {})
     return eigenveil.run_blocking(deal(table, parties, split), keys, check=False)
-
-
-def assert_matches_lapack(result, table, count, **preparation):
-    _, eigenvalues, right = lapack(table, **preparation)
-    assert result.status == "converged", result.reason
-    assert max(map(sine, result.components[:count], right)) < 1e-8
-    np.testing.assert_allclose(result.eigenvalues[:count], eigenvalues[:count], rtol=1e-9)
 
 
 @pytest.mark.parametrize("split", SPLITS)
