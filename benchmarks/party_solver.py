@@ -90,7 +90,7 @@ def _counts(features: int) -> list[int]:
 def _operate(counts: list[int]) -> None:
     for count, sizes in zip(counts, _SIZES, strict=False):
         modulus, factor = (gmpy2.mpz(secrets.randbits(bits) | 1 | 1 << bits - 1) for bits in sizes)
-        value = modulus // 3
+        value = gmpy2.mpz(secrets.randbits(sizes[0] - 1))
         for _ in range(count):
             value = value * factor % modulus
     gmpy2.powmod_base_list([value] * counts[-1], secrets.randbits(_BITS // 2), modulus)

@@ -85,7 +85,7 @@ def shared_seed(patch):
 
 def stale_randomness(patch):
     drawn = TurnersSide.randomness
-    patch.setattr(TurnersSide, "randomness", lambda self: 0 * drawn(self))
+    patch.setattr(TurnersSide, "randomness", lambda self, rows: 0 * drawn(self, rows))
 
 
 def no_pair_pads(patch):

@@ -9,6 +9,8 @@ takes half as long as by a whole ciphertext.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import gmpy2
@@ -84,3 +86,35 @@ def product(factors: Sequence[Factors], n: Big) -> Big:
         if not bit:  # the sign
             result, total = gmpy2.invert(result, modulus), -total
     return result * (1 + total % n * n) % modulus
+
+
+@dataclass
+class Raiser:
+    """Raises ciphertexts under one key, whose randomness is always a power of `base`."""
+
+    n: Big
+    base: Big
+    refreshes: int
+    """About how many results will get fresh randomness."""
+
+    @property
+    def random_exponents(self) -> int:
+        """How many give a uniform power of the base, to within 2⁻¹²⁸."""
+        return math.ceil((int(self.n).bit_length() + 128) / BITS)
+
+    @cached_property
+    def _refreshing(self) -> Tables:
+        bases = [self.base]
+        while len(bases) < self.random_exponents:
+            bases.append(gmpy2.powmod(bases[-1], 1 << BITS, self.n**2))
+        return Tables(bases, self.refreshes, self.base, self.n)
+
+    def __call__(
+        self, bases: Sequence[Big], exponents: NDArray[np.int64], random: NDArray[np.int64] | None
+    ) -> list[Big]:
+        """A product for each row of `exponents`, refreshed by that row of `random`, if any."""
+        tables, results = Tables(bases, len(exponents), self.base, self.n), []
+        for number, row in enumerate(exponents):
+            fresh = [] if random is None else self._refreshing.factors(random[number])
+            results.append(product(tables.factors(row) + fresh, self.n))
+        return results

@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -149,14 +150,27 @@ class Endpoint:
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run `work` while the others go on. It takes no simulated time."""
+        return (await self.compute_each([work]))[0]
 
-        def timed() -> tuple[T, float]:
+    async def compute_each(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """The same for jobs that release the GIL, each on a thread of its own."""
+
+        def timed(job: Callable[[], T]) -> tuple[T, float]:
             began = time.thread_time()
-            return work(), time.thread_time() - began
+            return job(), time.thread_time() - began
 
-        result, seconds = await self._idle(self._transport.compute(timed))
+        def together() -> list[tuple[T, float]]:
+            with ThreadPoolExecutor() as pool:
+                others = pool.map(timed, jobs[1:])
+                return [timed(jobs[0]), *others]
+
+        results = await self._idle(self._transport.compute(together))
+        self.charge(sum(seconds for _, seconds in results))
+        return [result for result, _ in results]
+
+    def charge(self, seconds: float) -> None:
+        """Count processor time that this actor spent on another thread or process."""
         self._station.meter.compute_seconds += seconds
-        return result
 
     async def _next(self, peer: str, kind: str, schema: type[M], deadline: float) -> M:
         while True:

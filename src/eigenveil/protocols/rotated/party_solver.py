@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from eigenveil import limits
 from eigenveil.errors import InputError
+from eigenveil.network import processes
 from eigenveil.protocols.rotated import products
 from eigenveil.protocols.rotated.between_parties import products_due
 from eigenveil.protocols.rotated.products import Shape
@@ -87,8 +88,8 @@ def transcript_bytes(setting: Setting, split_side: int) -> int:
 
 def memory_bytes(setting: Setting, split_side: int) -> int:
     features = _features(setting, split_side)
-    dense = 24 * setting.shared_side * features
-    return dense + (400 + 100 * len(setting.parties)) * features**2
+    dense, tables = 24 * setting.shared_side * features, 200_000 * features * processes.CORES
+    return dense + tables + (400 + 100 * len(setting.parties)) * features**2
 
 
 def _features(setting: Setting, split_side: int) -> int:

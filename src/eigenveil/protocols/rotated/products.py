@@ -8,7 +8,7 @@ X or L·X may pass 1 in size.
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -24,6 +24,7 @@ from eigenveil.crypto.packing import Layout, Packing, join
 from eigenveil.crypto.paillier import Big, CyclicKey, PublicKey, generate_primes
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
+from eigenveil.network import processes
 from eigenveil.network.wire import Message
 from eigenveil.protocols.interface import Party
 from eigenveil.protocols.sealed import Post
@@ -39,6 +40,8 @@ L_FRACTION = powers.BITS - 1
 _SLOT = Layout(FRACTION + L_FRACTION + HIDING + 1)
 _STRIP = 1_024
 _TABLE_MEMORY = 2**26
+_WORTH_A_PROCESS = 300_000
+"""In multiplications, which take about a second."""
 
 
 class Key(Message, frozen=True):
@@ -131,7 +134,7 @@ class Shape(NamedTuple):
 def seconds_to_multiply(key_bits: int) -> float:
     """On this machine, now."""
     modulus = mpz(3) ** int(2 * key_bits / math.log2(3)) + 2
-    value, entry, began = modulus // 7, gmpy2.isqrt(modulus) + 1, time.thread_time()
+    value, entry, began = modulus - 1, gmpy2.isqrt(modulus) + 1, time.thread_time()
     for _ in range(5_000):
         value = value * entry % modulus
     return (time.thread_time() - began) / 5_000
@@ -178,10 +181,10 @@ class SolversSide(_Side):
         for rows, columns in blocks:
             check = holding(_length(rows), self._key)
             sent = await self._post.receive(self._peer, "products", Long, check)
+            pieces = np.array_split(np.array(sent.integers.values(), object), processes.CORES)
+            jobs = [partial(self._decrypted, piece, _length(columns)) for piece in pieces]
             try:
-                share[rows, columns] = await endpoint.compute(
-                    partial(self._decrypted, sent, _length(columns))
-                )
+                share[rows, columns] = np.vstack(await endpoint.compute_each(jobs))
             except MalformedError as error:
                 raise endpoint.refusal(self._peer, "products", error) from None
             self._advance(shape, strips[-1], rows)
@@ -194,10 +197,12 @@ class SolversSide(_Side):
         packed = [join(row, _SLOT.bits) for _, columns in blocks for row in x[:, columns].tolist()]
         return Long.of(self._key.encrypt(packed, self._me.random), 2 * self._bits)
 
-    def _decrypted(self, sent: Long, count: int) -> Whole:
-        plain = self._key.decrypt(sent.integers.values(), count * _SLOT.bits + 1)
+    def _decrypted(self, ciphertexts: Whole, count: int) -> Whole:
+        plain = self._key.decrypt(ciphertexts.tolist(), count * _SLOT.bits + 1)
         packing = Packing(_SLOT, self._bits)
-        return np.array([packing.unpack([each], count) for each in plain], object)
+        return np.array([packing.unpack([each], count) for each in plain], object).reshape(
+            -1, count
+        )
 
 
 class TurnersSide(_Side):
@@ -208,16 +213,9 @@ class TurnersSide(_Side):
             PublicKey(int.from_bytes(key.n)).validate([int.from_bytes(key.base)])
 
         key = await self._post.receive(self._peer, "key", Key, check)
-        self._key, self._base = PublicKey(int.from_bytes(key.n)), mpz(int.from_bytes(key.base))
-        self._refreshing = await self._me.endpoint.compute(self._refreshing_tables)
-
-    def _refreshing_tables(self) -> powers.Tables:
-        """With random exponents, these give a uniform power of the base, to within 2⁻¹²⁸."""
-        bases, modulus = [self._base], self._key.modulus
-        while len(bases) * powers.BITS < self._bits + 128:
-            bases.append(gmpy2.powmod(bases[-1], 1 << powers.BITS, modulus))
+        self._key = PublicKey(int.from_bytes(key.n))
         outputs = sum(shape.outputs(self._bits) for shape in self._due)
-        return powers.Tables(bases, outputs, self._base, self._key.n)
+        self._raiser = powers.Raiser(self._key.n, mpz(int.from_bytes(key.base)), outputs)
 
     async def product(self, shape: Shape, matrix: Floats, x: Whole | None = None) -> Whole:
         """`matrix` is L, and `x` her share of X if she has one."""
@@ -238,33 +236,35 @@ class TurnersSide(_Side):
             n, plain = self._key.n, (join(row, _SLOT.bits) for row in own.tolist())
             return Long.of(self._key.add(raised, [1 + m % n * n for m in plain]), 2 * self._bits)
 
-        for strip in strips:
-            check, last = holding(_length(strip) * len(blocks), self._key), strip is strips[-1]
-            sent = await self._post.receive(self._peer, "rows", Long, check)
-            bases = iter(sent.integers.values())
-            for total, (rows, columns) in zip(totals, blocks, strict=True):
-                total[:] = await endpoint.compute(
-                    partial(self._raised, total, bases, left[rows, strip], refresh=last)
-                )
-                if last:
-                    reply = await endpoint.compute(partial(finished, rows, columns, total))
-                    await self._post.send(self._peer, "products", reply, last=total is totals[-1])
-                self._advance(shape, strip, rows)
+        cores = min(len(blocks), int(shape.multiplications(self._bits) / _WORTH_A_PROCESS))
+        with processes.mapping(self._raiser, cores, endpoint.charge) as starmap:
+            for strip in strips:
+                last = strip is strips[-1]
+                raised = starmap(await self._jobs(left[:, strip], blocks, refresh=last))
+                for total, (rows, columns) in zip(totals, blocks, strict=True):
+                    total[:] = self._key.add(total, await endpoint.compute(raised.__next__))
+                    if last:
+                        reply = await endpoint.compute(partial(finished, rows, columns, total))
+                        final = total is totals[-1]
+                        await self._post.send(self._peer, "products", reply, last=final)
+                    self._advance(shape, strip, rows)
         return -(mask >> L_FRACTION)
 
-    def _raised(
-        self, totals: list[Big], ciphertexts: Iterator[int], exponents: Whole, *, refresh: bool
-    ) -> list[Big]:
-        bases, n, raised = [mpz(next(ciphertexts)) for _ in exponents.T], self._key.n, []
-        tables = powers.Tables(bases, len(exponents), self._base, n)
-        for row in exponents:
-            fresh = self._refreshing.factors(self.randomness()) if refresh else []
-            raised.append(powers.product(tables.factors(row) + fresh, n))
-        return self._key.add(totals, raised)
+    async def _jobs(
+        self, left: Whole, blocks: Sequence[tuple[slice, slice]], *, refresh: bool
+    ) -> list[tuple[Any, ...]]:
+        """For each block of the next strip, the arguments of `powers.Raiser`."""
+        check = holding(left.shape[1] * len(blocks), self._key)
+        sent = (await self._post.receive(self._peer, "rows", Long, check)).integers.values()
+        bases = np.array(sent, object).reshape(len(blocks), -1)
+        return [
+            (list(map(mpz, own)), left[rows], self.randomness(_length(rows)) if refresh else None)
+            for own, (rows, _) in zip(bases, blocks, strict=True)
+        ]
 
     def mask(self, shape: tuple[int, ...]) -> Whole:
         return uniform(shape, _SLOT.bits - 1, self._me.random) - (1 << _SLOT.bits - 2)
 
-    def randomness(self) -> NDArray[np.int64]:
+    def randomness(self, rows: int) -> NDArray[np.int64]:
         """The solver can read a ciphertext's randomness, which would otherwise show him L."""
-        return self._me.random.array(self._refreshing.count, "<i8")
+        return self._me.random.array(rows * self._raiser.random_exponents, "<i8").reshape(rows, -1)
