@@ -86,7 +86,7 @@ def time_estimate(plan: Plan, least: float = 0) -> str | None:
     unit, size = next(each for each in _UNITS if seconds >= 2 * each[1] or each[1] == 1)
     return (
         f"This run will take about {counted(max(round(seconds / size), 1), unit)} on two of "
-        "this machine's cores. If the eigenvalues spread far, each further pass takes as long again."
+        "this machine's cores. If the eigenvalues spread far, each further pass adds as much."
     )
 
 
