@@ -138,7 +138,7 @@ def test_the_screen_says_who_runs_trent_and_who_sees_the_eigenvalues(alone, cli,
     assert "trent (the arbitrator, run by alice)" in his
     for screen in (hers, his):
         assert "The solver, Bob, learns every eigenvalue" in screen
-        assert "Trent will learn the shapes; the number of rounds." in screen
+        assert "Trent will learn the shapes; the number of rounds; how many components" in screen
         assert "This run will take about" in screen
         assert "collude" not in screen
         assert "No party may run Trent" not in screen
