@@ -20,6 +20,8 @@ MOST_VALUES = 2**23
 MOST_WORK = 2**32
 """Comparisons of a position with a pattern, for one view."""
 _SAME = 1e-12
+_A_SHAPE = "details.residues"
+"""It is public, and its few small numbers could match a short column that has a fixed step."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def _read(view: View) -> Iterator[tuple[Strand, Floats]]:
                 given.remove(event.kind)  # only the first is the simulator's own record
                 continue
             head = None
-            for path, array in arrays(event):
+            for path, array in (each for each in arrays(event) if each[0] != _A_SHAPE):
                 for values, first, step in readings(array) if array.size >= SHORTEST else ():
                     head = head or _without_values(event)
                     floats, exponent = _normalised(values)
