@@ -39,6 +39,11 @@ def test_the_result_and_every_event_open(run):
 
 
 def test_it_audits(run):
+    if "authority" not in run.actors:  # Bob solves, so Trent adds nothing to a party's view
+        audit = eigenveil.audit_run(run, write=True)
+        assert not audit.leaks
+        assert audit.finding(["trent", "bob"], "spectrum").verdict == "implied"
+        return
     observers = [["alice"], ["trent"], ["trent", "alice"], ["trent", "authority"]]
     audit = eigenveil.audit_run(run, observers, write=True)
     protocol = run.result.protocol
