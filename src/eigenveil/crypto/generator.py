@@ -95,6 +95,9 @@ class Generator:
             filled += len(new)
         return drawn
 
+    def normal_like(self, array: NDArray[Any]) -> NDArray[np.float64]:
+        return self.many_normal(array.size).reshape(array.shape)
+
     def direction(self, count: int) -> NDArray[np.float64]:
         """A point on the unit sphere."""
         vector = self.normal(count)

@@ -17,6 +17,9 @@ import numpy as np
 from eigenveil.errors import MalformedError
 
 M = TypeVar("M", bound=msgspec.Struct)
+Shape = Annotated[
+    tuple[Annotated[int, msgspec.Meta(ge=0, le=2**40)], ...], msgspec.Meta(max_length=8)
+]
 
 _HEADER = struct.Struct(">QB")
 _CHECK_BYTES = 32
@@ -30,9 +33,7 @@ class Array(Message, frozen=True):
     """A NumPy array of float64 or uint64."""
 
     type: Literal["<f8", "<u8"]
-    shape: Annotated[
-        tuple[Annotated[int, msgspec.Meta(ge=0, le=2**40)], ...], msgspec.Meta(max_length=8)
-    ]
+    shape: Shape
     data: bytes
 
     def __post_init__(self) -> None:
@@ -94,6 +95,11 @@ def unframe(data: bytes) -> Frame:
     if hashlib.sha256(header + body.digest).digest() != data[-_CHECK_BYTES:]:
         raise MalformedError("it was corrupted on the way (its checksum does not match)")
     return Frame(sequence, header[_HEADER.size :].decode(errors="replace"), body)
+
+
+def in_words(data: bytes) -> np.ndarray:
+    """Opaque bytes as a transcript stores them best, with zeros to fill the last word."""
+    return np.frombuffer(data + bytes(-len(data) % 8), "<u8")
 
 
 def recorded(message: msgspec.Struct) -> dict[str, Any]:

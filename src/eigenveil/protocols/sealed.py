@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import msgspec
-import numpy as np
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
@@ -28,8 +27,8 @@ class Box(Message, frozen=True):
     """Tells Trent that the sender's turn is over."""
 
     def recorded(self) -> dict[str, Any]:
-        words = np.frombuffer(self.data + bytes(-len(self.data) % 8), "<u8")
-        return {"values": words, "details": {"length": len(self.data), "last": self.last}}
+        details = {"length": len(self.data), "last": self.last}
+        return {"values": wire.in_words(self.data), "details": details}
 
 
 class Post:

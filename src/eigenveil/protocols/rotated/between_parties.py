@@ -119,7 +119,7 @@ class _BetweenParties(Route):
     def _words(self, share: Whole, deviation: float) -> Words:
         """A share with noise. The sum is small, so the low 64 bits of each are enough."""
         low = ((share << messages.FRACTION - FRACTION) % 2**64).astype(np.uint64)
-        noise = deviation * self.me.random.many_normal(low.size).reshape(low.shape)
+        noise = deviation * self.me.random.normal_like(low)
         return np.asarray(low + messages.words(noise))
 
 
@@ -152,7 +152,7 @@ class BySamples(_BetweenParties):
         if self._turns:
             vectors = (await post.receive(self._solver, "vectors", Array, check)).array
             # The solver knows W, so the product's last bits would show him entries of Q.
-            noise = BLUR * self.me.random.many_normal(vectors.size).reshape(vectors.shape)
+            noise = BLUR * self.me.random.normal_like(vectors)
             sent = Array.of(self._q @ np.nan_to_num(vectors).clip(-1, 1) + noise)
             for party in (self._solver, *self._others):
                 await post.send(party, "directions", sent)

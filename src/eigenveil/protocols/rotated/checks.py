@@ -75,7 +75,7 @@ class Checks:
         probes = group.child("probes").many_normal(PROBES * len(own)).reshape(PROBES, -1)
         part = probes @ (images - own / parties)
         size = precision(me.setting.protocol) / 16 / math.sqrt(parties)
-        part += size * me.random.many_normal(part.size).reshape(part.shape)
+        part += size * me.random.normal_like(part)
         total = np.reshape(await me.sums.total("residual", part.ravel().tolist()), part.shape)
         return np.asarray(np.sqrt(np.mean(total**2, axis=0)))
 

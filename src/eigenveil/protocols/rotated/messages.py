@@ -13,7 +13,7 @@ from eigenveil.crypto.generator import Generator
 from eigenveil.crypto.residues import Residues, Words
 from eigenveil.errors import MalformedError
 from eigenveil.matrix.types import Floats
-from eigenveil.network.wire import Array, Message
+from eigenveil.network.wire import Array, Message, Shape, in_words
 from eigenveil.protocols.interface import Arbitrator, Party
 from eigenveil.scenario import TRENT
 
@@ -57,9 +57,7 @@ class Handed(Message, frozen=True):
 class Packed(Message, frozen=True):
     """An array of `residues`."""
 
-    shape: Annotated[
-        tuple[Annotated[int, msgspec.Meta(ge=0, le=2**40)], ...], msgspec.Meta(max_length=8)
-    ]
+    shape: Shape
     data: bytes
 
     def __post_init__(self) -> None:
@@ -76,8 +74,7 @@ class Packed(Message, frozen=True):
 
     def recorded(self) -> dict[str, Any]:
         """As it travels, in words of eight bytes. Unpacked it would take three times the space."""
-        words = np.frombuffer(self.data + bytes(-len(self.data) % 8), "<u8")
-        return {"values": words, "details": {"residues": self.shape}}
+        return {"values": in_words(self.data), "details": {"residues": self.shape}}
 
 
 def shaped(*shapes: tuple[int, ...], type_: str = "<u8") -> Callable[[Array | Packed], None]:

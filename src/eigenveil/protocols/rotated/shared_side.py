@@ -61,7 +61,7 @@ def own_gram(me: Party, block: Block, scale: float) -> Floats:
     sizes = np.sqrt(BLUR * gram.diagonal())
     for start in range(0, len(gram), _STRIP):
         noise = np.outer(sizes[start : start + _STRIP], sizes[: start + _STRIP])
-        noise *= me.random.many_normal(noise.size).reshape(noise.shape)
+        noise *= me.random.normal_like(noise)
         gram[start : start + _STRIP, : start + _STRIP] += noise
         gram[: start + _STRIP, start : start + _STRIP] += noise.T
     return gram

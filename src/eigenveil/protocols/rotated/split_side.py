@@ -159,7 +159,7 @@ async def add_directions(me: Party, group: Generator, part: Floats) -> Floats:
     """A sum of columns no longer than 1, with noise on each entry that covers its rounding."""
     values = part.clip(-1, 1)
     sizes = BLUR * (np.abs(values) + 1 / math.sqrt(len(part) * len(me.setting.parties)))
-    noise = sizes * me.random.many_normal(part.size).reshape(part.shape)
+    noise = sizes * me.random.normal_like(part)
     own = messages.words(values) + messages.words(noise)
     me.endpoint.record("secret", "directions_part", own, fraction=messages.FRACTION)
     total = await messages.add_up(me, group, "directions", own)
