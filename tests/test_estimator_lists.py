@@ -147,12 +147,16 @@ def test_a_party_can_be_the_solver():
         pca.set_params(solver="arpack").fit(HALVES)
 
 
-def test_the_default_solver_leaves_a_scenarios_own_and_fills_in_an_older_pickle():
+def test_the_default_solver_leaves_a_scenarios_own_and_fills_in_an_older_pickle(tmp_path):
     pca = PrivatePCA(protocol="rotated", settings=SHORT_KEY)
     del pca.solver
     pca = pickle.loads(pickle.dumps(pca))
     assert pca.get_params()["solver"] == "trent"
-    assert pca.fit(SCENARIOS / "two_sites.toml").run_.manifest.statement.told_spectrum == ("bob",)
+    text = (SCENARIOS / "cultivars.toml").read_text("utf-8")
+    text = text.replace('"data/', f'"{SCENARIOS.as_posix()}/data/')
+    scenario = tmp_path / "alone.toml"
+    scenario.write_text(text.replace('"blind"', '"rotated"\nsolver = "bob"'), "utf-8")
+    assert pca.fit(scenario).run_.manifest.statement.told_spectrum == ("bob",)
 
 
 @pytest.mark.parametrize("settings", [{"protocol.name": None}, {"protocol": None}])

@@ -327,6 +327,5 @@ def test_declared_outputs_are_no_leak_though_one_column_dominates_them(protocol,
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("scenario", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_shipped_scenarios_are_searched_whole(scenario):
-    blind = {"protocol.name": "blind", "protocol.solver": "trent", "privacy.epsilon": np.inf}
-    run = quick(scenario, blind, check=False)
+    run = quick(scenario, {"protocol.name": "blind", "privacy.epsilon": np.inf}, check=False)
     assert not any(seen(run, observer) for observer in run.recorded if observer != "authority")

@@ -81,8 +81,7 @@ def test_real_and_simulated_encryption_give_identical_numbers(rung):
 @pytest.mark.parametrize("scenario", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_shipped_scenario_says_what_it_shows_and_converges(scenario):
     assert scenario.read_text("utf-8").startswith("# ")
-    real = {"protocol.encryption": "auto"} if "solver =" in scenario.read_text("utf-8") else {}
-    assert quick(scenario, real).result.status == "converged"
+    assert quick(scenario).result.status == "converged"
 
 
 def test_a_round_of_two_parties_carries_4k_plus_4_values():
